@@ -1,0 +1,51 @@
+"""What can be said of a filter without the truth, from what it took out of its input."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from vidfilt import Format, Frame, Metric
+from vidfilt_metrics.fidelity import luma, mean_square
+
+
+class Removed(Metric):
+    """The standard deviation of what was taken out of each plane, in 8-bit code values."""
+
+    needs_truth = False
+
+    def measure(self, test: Sequence[Frame], reference: Sequence[Frame], format: Format) -> dict[str, float]:
+        planes = zip(format.plane_names, test[0].planes, reference[0].planes, strict=True)
+        return {name: mean_square(a - b) for name, a, b in planes}
+
+    def score(self, measured: float) -> float:
+        return math.sqrt(measured)
+
+
+class Leak(Metric):
+    """How much picture shows in the removed luma: its correlation with the result's fine detail. Near 0 is best."""
+
+    needs_truth = False
+
+    def measure(self, test: Sequence[Frame], reference: Sequence[Frame], format: Format) -> float:
+        from scipy.ndimage import uniform_filter
+
+        result = luma(test[0], format)
+        removed, detail = luma(reference[0], format) - result, result - uniform_filter(result, 5)
+        scale = math.sqrt(mean_square(removed) * mean_square(detail))
+        return float((removed * detail).mean(dtype=float)) / scale if scale > 1e-6 else 0.0
+
+
+class Flicker(Metric):
+    """The mean change of the result's luma from frame to frame, in the stillest quarter of the picture."""
+
+    needs_truth = False
+    span = 2
+
+    def measure(self, test: Sequence[Frame], reference: Sequence[Frame], format: Format) -> float:
+        from scipy.ndimage import uniform_filter
+
+        # The input decides what is still, so that every filter is judged on the same places.
+        movement = uniform_filter(np.abs(luma(reference[1], format) - luma(reference[0], format)), 15)
+        change = np.abs(luma(test[1], format) - luma(test[0], format))
+        return float(change[movement <= np.quantile(movement[::4, ::4], 0.25)].mean(dtype=float))

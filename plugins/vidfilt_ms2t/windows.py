@@ -1,0 +1,24 @@
+"""Windows of any length."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def sine(size: int) -> ArrayLike:
+    return np.sin(np.pi * (np.arange(size) + 0.5) / size)
+
+
+def butterworth(size: int) -> ArrayLike:
+    """Eq. 13 of Komatsu, Tyon and Saito: it is half its height a quarter of the way from each end."""
+    return 1 / (1 + (np.abs(np.arange(size) - size / 2) / (size / 4)) ** 6)
+
+
+def triangular(size: int) -> ArrayLike:
+    return 1 - np.abs(np.arange(size) - size / 2) / (size / 2)
+
+
+def boxcar(size: int) -> ArrayLike:
+    return np.ones(size)
+
+
+WINDOWS = sine, butterworth, triangular, boxcar

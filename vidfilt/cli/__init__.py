@@ -1,0 +1,53 @@
+"""The command line. Its modules import the rest of vidfilt only when a command runs."""
+
+import os
+import signal
+import sys
+
+import typer
+
+from vidfilt.cli import check, demo, denoise, metrics, pipelines, run, stages
+from vidfilt.cli.options import as_command
+
+app = typer.Typer(
+    help="Clean noisy video. Start with: vidfilt denoise noisy.mp4 clean.mp4",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    denoise.denoise,
+    run.run,
+    metrics.metrics,
+    stages.stages,
+    pipelines.pipelines,
+    check.check,
+    demo.demo,
+):
+    app.command()(as_command(command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("vidfilt", version("vidfilt"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_show_version, is_eager=True, help="Show the version."),
+) -> None:
+    pass
+
+
+def main() -> None:
+    # Matrices here are tiny, and OpenBLAS's own threads would only spin on the job's cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
+    try:
+        app(prog_name="vidfilt")
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,7 @@
+from vidfilt.cli.options import Common, PipelineName, Settings
+from vidfilt.cli.run import configure
+
+
+def check(pipeline: PipelineName, common: Common, settings: Settings = None) -> None:
+    """Check a pipeline without running it, and show its graph."""
+    print(configure(pipeline, common, settings, {}))

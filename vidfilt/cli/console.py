@@ -1,0 +1,53 @@
+"""Progress and summaries, on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+
+from vidfilt.job import Report
+
+Progress = Callable[[int, int | None], None]
+_LOG_SECONDS = 10
+
+
+@contextmanager
+def progress(label: str, quiet: bool) -> Iterator[Progress]:
+    """A bar on a terminal; in a log, a line now and then."""
+    started = logged = time.monotonic()
+
+    def status(done: int, total: int | None) -> str:
+        speed = done / max(time.monotonic() - started, 1e-6)
+        if not total or done > total or not done:
+            return f"{done} frames, {speed:.1f} fps"
+        return f"{done}/{total} frames, {speed:.1f} fps, {timedelta(seconds=round((total - done) / speed))} left"
+
+    def log(done: int, total: int | None) -> None:
+        nonlocal logged
+        if not quiet and time.monotonic() - logged > _LOG_SECONDS:
+            logged = time.monotonic()
+            print(f"{label}: {status(done, total)}", file=sys.stderr)
+
+    if quiet or not sys.stderr.isatty():
+        yield log
+        return
+
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), "{task.fields[status]}"
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None, status="starting")
+        yield lambda done, total: bar.update(task, completed=done, total=total, status=status(done, total))
+
+
+def summarise(report: Report) -> None:
+    speed = report.frames / max(report.seconds, 1e-6)
+    lines = {**report.summary, "done": f"{report.frames} frames in {report.seconds:.1f} s, {speed:.1f} fps"}
+    print(table([(f"{topic.capitalize()}:", words) for topic, words in lines.items()]), file=sys.stderr)
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

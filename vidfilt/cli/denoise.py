@@ -1,0 +1,47 @@
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from vidfilt.cli.options import Common, Destination, Source
+from vidfilt.cli.run import JobOptions, configure, execute
+
+
+class Preset(StrEnum):
+    fast = "fast"
+    balanced = "balanced"
+    best = "best"
+
+
+@dataclass
+class Denoising:
+    """The parameters that all presets have."""
+
+    preset: Annotated[Preset, typer.Option(case_sensitive=False, help="Speed against quality.")] = Preset.balanced
+    sigma: Annotated[str | None, typer.Option(metavar="auto|N", help="White noise of this level, in 8-bit codes.")] = (
+        None
+    )
+    strength: Annotated[
+        str | None, typer.Option(metavar="X", help="0 changes nothing, 1 is the default, 2 is strong.")
+    ] = None
+    chroma_strength: Annotated[str | None, typer.Option(metavar="X", help="For colour; by default, --strength.")] = None
+    keep_grain: Annotated[str | None, typer.Option(metavar="0..1", help="The share of the luma's noise to keep.")] = (
+        None
+    )
+    profile: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A noise profile from `vidfilt noise --save`.")
+    ] = None
+
+    @property
+    def flags(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "preset"}
+
+
+def denoise(
+    source: Source, destination: Destination, denoising: Denoising, options: JobOptions, common: Common
+) -> None:
+    """Remove the noise from a video. It needs no settings."""
+    preset = str(common.registry.pipelines[denoising.preset])
+    pipeline = configure(preset, common, options.settings, denoising.flags | options.flags)
+    execute(pipeline, source, destination, options, common)

@@ -1,0 +1,66 @@
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from vidfilt.cli.options import Common, Destination, End, Overwrite, PipelineName, Settings, Source, Start, Threads
+
+if TYPE_CHECKING:
+    from vidfilt.pipeline.api import Pipeline
+
+
+@dataclass
+class JobOptions:
+    """Options of the commands that write a video."""
+
+    settings: Settings = None
+    lossless: Annotated[bool, typer.Option("--lossless", help="Encode without any loss.")] = False
+    codec: Annotated[str | None, typer.Option(metavar="NAME", help="h264, hevc, av1, vp9, ffv1, prores...")] = None
+    crf: Annotated[str | None, typer.Option(metavar="N", help="The encoder's quality; lower is better.")] = None
+    start: Start = None
+    end: End = None
+    stream: Annotated[str | None, typer.Option(metavar="N", help="Which video stream to filter, from 0.")] = None
+    threads: Threads = None
+    overwrite: Overwrite = False
+
+    @property
+    def flags(self) -> dict[str, object]:
+        return {
+            "decode.start": self.start,
+            "decode.end": self.end,
+            "decode.stream": self.stream,
+            "encode.lossless": self.lossless or None,
+            "encode.codec": self.codec,
+            "encode.crf": self.crf,
+        }
+
+
+def configure(name: str, common: Common, settings: list[str] | None, flags: Mapping[str, object]) -> "Pipeline":
+    """Load a pipeline, with what `--set` and other flags say. An error names the flag."""
+    from vidfilt.pipeline.api import Pipeline
+    from vidfilt.pipeline.reader import Item, Place, read_setting
+
+    items = {
+        key: Item(value, Place("--" + key.rpartition(".")[2].replace("_", "-")))
+        for key, value in flags.items()
+        if value is not None
+    }
+    items |= dict(read_setting(text, Place(f"--set {text}")) for text in settings or ())
+    return Pipeline.load(name, items, registry=common.registry)
+
+
+def execute(pipeline: "Pipeline", source: str, destination: str, options: JobOptions, common: Common) -> None:
+    from vidfilt.cli.console import progress, summarise
+
+    with progress("Filtering", common.quiet) as advance:
+        report = pipeline.run(
+            source, destination, overwrite=options.overwrite, threads=options.threads, progress=advance
+        )
+    if not common.quiet:
+        summarise(report)
+
+
+def run(pipeline: PipelineName, source: Source, destination: Destination, options: JobOptions, common: Common) -> None:
+    """Run a pipeline on a video."""
+    execute(configure(pipeline, common, options.settings, options.flags), source, destination, options, common)

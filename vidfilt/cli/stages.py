@@ -1,0 +1,25 @@
+from typing import Annotated
+
+import typer
+
+from vidfilt.cli.options import Common
+from vidfilt.errors import PipelineError, suggest
+
+
+def stages(
+    common: Common, name: Annotated[str | None, typer.Argument(help="Show this one's parameters.")] = None
+) -> None:
+    """List the stages that pipelines can use, or describe one."""
+    from vidfilt import describe
+    from vidfilt.cli.console import table
+    from vidfilt.parameters import canonical
+
+    registry = common.registry
+    if name is None:
+        print(table([(key, describe.summary(stage)) for key, stage in sorted(registry.stages.items())]))
+        return
+    if (stage := registry.stages.get(canonical(name))) is None:
+        raise PipelineError(f"there is no stage '{name}'. {suggest(name, registry.stages)}")
+    print(f"{stage.name}: {describe.text(stage)}\n\n{describe.wiring(stage)}")
+    if rows := describe.parameters(stage, registry):
+        print("\n" + table([describe.HEADINGS, *rows]))

@@ -1,0 +1,60 @@
+"""Splits interlaced video into a clip for each field, and weaves it again."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from vidfilt.clip import Clip
+from vidfilt.frame import Format, Frame
+from vidfilt.planes import Plane
+
+
+@dataclass(frozen=True)
+class _FieldNotes:
+    """Keeps each field's notes through a stage that works on whole frames."""
+
+    notes: tuple[Mapping[type, Any], ...]
+
+
+def split(clip: Clip) -> list[Clip]:
+    """The top fields and the bottom fields. Where the lines do not divide evenly, the last is repeated."""
+    format = replace(clip.format, height=-(-clip.format.height // 2), field_order="progressive")
+
+    def take(parity: int, frame: Frame) -> Frame:
+        def lines(plane: Plane, shape: tuple[int, int]) -> Plane:
+            own = np.arange(min(parity, len(plane) - 1), len(plane), 2)
+            return plane[own[np.minimum(np.arange(shape[0]), len(own) - 1)]]
+
+        kept = frame.note(_FieldNotes)
+        return replace(
+            frame,
+            planes=tuple(map(lines, frame.planes, format.plane_shapes)),
+            alpha=None if frame.alpha is None else lines(frame.alpha, format.plane_shapes[0]),
+            notes=kept.notes[parity] if kept else frame.notes,
+        )
+
+    return [branch.map(partial(take, parity), format) for parity, branch in enumerate(clip.fork(2))]
+
+
+def weave(fields: Sequence[Clip], whole: Format) -> Clip:
+    """Undo `split` on a clip that had the format `whole`."""
+    height = 2 * fields[0].format.height - whole.height % 2
+    format = replace(fields[0].format, height=height, field_order=whole.field_order)
+
+    def lines(top: Plane, bottom: Plane, shape: tuple[int, int]) -> Plane:
+        return np.stack([top, bottom], axis=1).reshape(-1, shape[1])[: shape[0]]
+
+    def join(top: Frame, bottom: Frame) -> Frame:
+        return replace(
+            top,
+            planes=tuple(map(lines, top.planes, bottom.planes, format.plane_shapes)),
+            alpha=None
+            if top.alpha is None or bottom.alpha is None
+            else lines(top.alpha, bottom.alpha, format.plane_shapes[0]),
+            notes={**top.notes, _FieldNotes: _FieldNotes((top.notes, bottom.notes))},
+        )
+
+    return Clip(format, map(join, *fields))

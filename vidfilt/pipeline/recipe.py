@@ -1,0 +1,186 @@
+"""The pipeline format: from a YAML document to a flat list of steps, with parameters filled in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from vidfilt.errors import suggest
+from vidfilt.parameters import canonical
+from vidfilt.pipeline.reader import Item, Place, read_file
+from vidfilt.registry import Registry
+
+VERSION = 1
+KEYS = ("version", "description", "parameters", "stages")
+MAX_STAGES = 256
+MAX_NESTING = 8
+
+
+@dataclass(frozen=True)
+class Link:
+    """One output of an earlier step."""
+
+    step: int
+    output: str | None  # None: its first
+    place: Place
+
+
+@dataclass
+class Step:
+    """One stage of a pipeline, as written."""
+
+    name: str
+    id: str | None
+    values: dict[str, Item]
+    links: dict[str | int, Link]  # by the input's name or position
+    chained: bool  # it has no `from`, and so reads the stage above if it reads any
+    source: Link | None  # the frames that its pipeline started from
+    place: Place
+    folder: Path  # paths among the values start here
+
+
+@dataclass
+class Recipe:
+    """A pipeline document, checked for shape."""
+
+    description: str
+    parameters: dict[str, Item]
+    stages: list[Item]
+    folder: Path
+
+    @classmethod
+    def parse(cls, document: Item, folder: Path) -> "Recipe":
+        if not isinstance(document.value, dict):
+            raise document.place.error("a pipeline is a mapping with a list under 'stages:'.")
+        entries = document.mapping("a pipeline")
+        check_version(entries, VERSION)
+        for key, item in entries.items():
+            if key not in KEYS:
+                raise item.place.error(f"a pipeline has no key '{key}'. {suggest(key, KEYS)}")
+        empty = Item(None, document.place)
+        stages = entries.get("stages", empty)
+        if not (isinstance(stages.value, list) and stages.value):
+            raise stages.place.error("'stages' must be a list, with one stage on each line after a dash.")
+        description = str(entries.get("description", empty).plain() or "").strip()
+        return cls(description, entries.get("parameters", empty).mapping("'parameters'"), stages.value, folder)
+
+
+def check_version(entries: Mapping[str, Item], known: int) -> None:
+    version = entries.get("version")
+    if version and str(version.value) not in (str(known), f"{known}.0"):
+        raise version.place.error(
+            f"this file has format version {version.plain()}, and this vidfilt reads version {known}. "
+            "Upgrade vidfilt, or correct the number."
+        )
+
+
+def find(name: str, folder: Path, registry: Registry, place: Place) -> Path:
+    """The pipeline file with this path, or else the shipped one with this name."""
+    path, shipped = folder / name, registry.pipelines.get(canonical(name))
+    if shipped and not path.is_file():
+        return shipped
+    if not path.exists():
+        hint = suggest(name, (each.stem for each in registry.pipelines.values()))
+        raise place.error(f"there is no file, and no shipped pipeline, called '{name}'. {hint}")
+    return path
+
+
+@dataclass
+class Flattener:
+    """Expands `use` and `$parameter`, and resolves `from`."""
+
+    registry: Registry
+    steps: list[Step] = field(default_factory=list)
+    _open_files: list[Path] = field(default_factory=list)
+    _count: int = 0
+
+    def add(self, recipe: Recipe, given: Mapping[str, Item], feed: Link | None = None) -> Link | None:
+        """Append a recipe's steps, and return its result. With a `feed`, its decode and encode drop out."""
+        for key, item in given.items():
+            if key not in recipe.parameters:
+                raise item.place.error(f"the pipeline has no parameter '{key}'. {suggest(key, recipe.parameters)}")
+        parameters = recipe.parameters | dict(given)
+        ids: dict[str, Link] = {}
+        above, start, result = feed, feed, None
+        for entry in recipe.stages:
+            self._count += 1
+            if self._count > MAX_STAGES:
+                raise entry.place.error(f"the pipeline has over {MAX_STAGES} stages.")
+            name, values = _split_entry(entry)
+            values = {key: _substitute(item, parameters) for key, item in values.items()}
+            id, source = values.pop("id", None), values.pop("from", None)
+            links = _links(source, ids) if source else {0: above} if above else {}
+            label = canonical(str(id.value)) if id else None
+            if name == "use":
+                above = self._use(values, links, entry.place, recipe.folder)
+            elif feed and name == "decode":
+                above = feed
+            elif feed and name == "encode":
+                result = above = next(iter(links.values()), None)
+            else:
+                self.steps.append(Step(name, label, values, links, not source, start, entry.place, recipe.folder))
+                above = Link(len(self.steps) - 1, None, entry.place)
+                start = start or above
+            if id and above:
+                if not (label and isinstance(id.value, str) and "." not in label):
+                    raise id.place.error("an id is one name, with no dot in it.")
+                if label in ids:
+                    raise id.place.error(f"the id '{label}' is already taken, at {ids[label].place}.")
+                ids[label] = above
+        return result or above
+
+    def _use(self, values: dict[str, Item], links: dict[str | int, Link], place: Place, folder: Path) -> Link | None:
+        name = values.pop("pipeline", None)
+        if not (name and isinstance(name.value, str)):
+            raise place.error("say which pipeline to use, as in 'use: fast' or 'use: {pipeline: fast, strength: 2}'.")
+        if len(links) != 1:
+            raise place.error("'use' reads exactly one stage. Put decode above it, or name one with 'from'.")
+        path = find(name.value, folder, self.registry, place)
+        if path.resolve() in self._open_files:
+            raise place.error(f"{name.value} uses itself.")
+        if len(self._open_files) >= MAX_NESTING:
+            raise place.error(f"pipelines use one another more than {MAX_NESTING} levels deep.")
+        self._open_files.append(path.resolve())
+        result = self.add(Recipe.parse(read_file(path), path.parent), values, *links.values())
+        self._open_files.pop()
+        return result
+
+
+def _split_entry(entry: Item) -> tuple[str, dict[str, Item]]:
+    if isinstance(entry.value, str):
+        return canonical(entry.value), {}
+    if not (isinstance(entry.value, dict) and len(entry.value) == 1):
+        raise entry.place.error(
+            "a stage is a name, or 'name: {parameter: value}'. Indent its parameters further than its name."
+        )
+    [(name, body)] = entry.mapping("a stage").items()
+    if name == "use" and isinstance(body.value, str):
+        return name, {"pipeline": body}
+    return name, body.mapping(f"the parameters of {name}")
+
+
+def _substitute(item: Item, parameters: Mapping[str, Item]) -> Item:
+    value = item.value
+    if isinstance(value, list):
+        return Item([_substitute(each, parameters) for each in value], item.place)
+    if isinstance(value, dict):
+        return Item({key: _substitute(each, parameters) for key, each in value.items()}, item.place)
+    if not (isinstance(value, str) and value.startswith("$")):
+        return item
+    if value.startswith("$$"):
+        return Item(value[1:], item.place)
+    name = canonical(value[1:])
+    if name not in parameters:
+        raise item.place.error(f"'{name}' is not under 'parameters'. {suggest(name, parameters)}")
+    return parameters[name]
+
+
+def _links(source: Item, ids: Mapping[str, Link]) -> dict[str | int, Link]:
+    def link(item: Item) -> Link:
+        id, _, output = canonical(str(item.plain())).partition(".")
+        if id not in ids:
+            raise item.place.error(f"no stage above this one has the id '{id}'. {suggest(id, ids)}")
+        return Link(ids[id].step, output or ids[id].output, item.place)
+
+    if isinstance(source.value, dict):
+        return {name: link(item) for name, item in source.mapping("'from'").items()}
+    return dict(enumerate(map(link, source.value if isinstance(source.value, list) else [source])))

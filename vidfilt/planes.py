@@ -1,0 +1,54 @@
+"""Planes of pixels, and the memory that they live in."""
+
+import math
+import mmap
+import weakref
+from collections import defaultdict
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Plane = NDArray[np.float32]
+
+_POOLED_BYTES = 1 << 18
+_spare: defaultdict[int, list[mmap.mmap]] = defaultdict(list)
+
+
+def new_plane(shape: tuple[int, ...]) -> Plane:
+    """Like `np.empty` for float32, but it reuses the memory of planes that are gone.
+
+    Fresh pages cost as much as a simple filter, and malloc's heaps creep upwards when large
+    blocks pass between threads.
+    """
+    size = 4 * math.prod(shape)
+    if size < _POOLED_BYTES:
+        return np.empty(shape, np.float32)
+    try:
+        memory = _spare[size].pop()
+    except IndexError:
+        memory = _map(size)
+    flat = np.frombuffer(memory, np.float32)  # every view of the plane keeps this array alive
+    weakref.finalize(flat, _spare[size].append, memory).atexit = False
+    return flat.reshape(shape)
+
+
+def _map(size: int) -> mmap.mmap:
+    memory = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    with suppress(AttributeError, OSError):  # huge pages are Linux's, and optional there
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return memory
+
+
+def release_spare_planes() -> None:
+    """Give unused planes back to the system."""
+    for memories in list(_spare.values()):
+        memories.clear()
+    _spare.clear()
+
+
+def read_only(pixels: ArrayLike) -> Plane:
+    """A contiguous float32 view that cannot be written to. It copies only if it has to."""
+    view = np.ascontiguousarray(pixels, np.float32).view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,1 @@
+"""Block transforms: the lazy Spectrum, the vector kernel and its NumPy reference."""

@@ -1,0 +1,103 @@
+"""The blocks of one plane at one time step."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from vidfilt import jit
+from vidfilt.frame import Format, Frame
+from vidfilt.motion import Motion
+from vidfilt.noise import NoiseProfile, PlaneNoise
+from vidfilt.planes import Plane
+from vidfilt.spectral import kernel, reference, tracks
+from vidfilt.spectral.reference import Coefficients
+from vidfilt.spectral.transform import Origins, Transform
+
+BATCH_SAMPLES = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Blocks that span the same frames. Nothing is transformed until it is asked for."""
+
+    transform: Transform
+    format: Format
+    frames: Sequence[Frame]  # `depth` of them; where time is mirrored, one can be there twice
+    plane: int
+    origins: Origins  # [block, frame, (top, left)], with one frame if the blocks stand still
+    step: int = 0
+
+    @classmethod
+    def place(
+        cls, transform: Transform, format: Format, frames: Sequence[Frame], plane: int, corners: Origins, step: int = 0
+    ) -> "Blocks":
+        """Blocks with these [block, (top, left)] in the middle frame, which follow motion if it is known."""
+        origins = np.asarray(corners, np.int32).reshape(-1, 1, 2)
+        if transform.follow_motion and len(set(frames)) > 1 and all(frame.note(Motion) for frame in frames):
+            origins = tracks.follow(frames, plane, origins[:, 0], transform.block)
+        return cls(transform, format, frames, plane, origins, step)
+
+    def __len__(self) -> int:
+        return len(self.origins)
+
+    def select(self, which: slice | np.ndarray) -> "Blocks":
+        return replace(self, origins=self.origins[which])
+
+    def batches(self) -> Iterator["Blocks"]:
+        """Parts whose coefficients take a few megabytes each."""
+        count = max(1, BATCH_SAMPLES // (self.transform.depth * self.transform.block**2))
+        return (self.select(slice(first, first + count)) for first in range(0, len(self), count))
+
+    @property
+    def pixels(self) -> list[Plane]:
+        return [frame.planes[self.plane] for frame in self.frames]
+
+    def coefficients(self) -> Coefficients:
+        """[block, kt, ky, kx], by NumPy."""
+        return reference.analyse(self.transform, self.pixels, self.origins)[0]
+
+    def powers(self) -> Plane:
+        """The coefficients' squared magnitudes, by the fast kernel."""
+        if not kernel.supports(self.transform):
+            return np.asarray(np.abs(self.coefficients()) ** 2, np.float32)
+        return kernel.Kernel(self.transform, self.pixels).powers(self.origins)
+
+    def brightness(self) -> Plane:
+        """Each block's mean in the middle frame: of the luma, or for RGB of its own plane."""
+        planes = self.frames[len(self.frames) // 2].planes
+        guide = planes[self.plane if self.format.family == "rgb" else 0]
+        zoom = np.rint(np.divide(guide.shape, planes[self.plane].shape)).astype(np.int32)
+        corners = self.origins[:, self.origins.shape[1] // 2] * zoom
+        return _box_means(guide, corners, *(int(each) for each in zoom * self.transform.block))
+
+    @cached_property
+    def _noise(self) -> PlaneNoise:
+        profile = self.frames[len(self.frames) // 2].note(NoiseProfile)
+        return profile.planes[self.plane] if profile else PlaneNoise.white(0)
+
+    @cached_property
+    def noise(self) -> Plane:
+        """The noise's expected power at each [kt, ky, kx], before `noise_scales`."""
+        return self.transform.noise_power(self._noise, [f.index for f in self.frames], self.pixels[0].shape)
+
+    @cached_property
+    def noise_scales(self) -> Plane:
+        """For each block, the factor that its brightness puts on `noise`."""
+        flat = len(self._noise.levels) == 1
+        return self._noise.factor(np.zeros(len(self)) if flat else self.brightness())
+
+
+@jit.kernel
+def _box_means(plane: Plane, corners: Origins, height: int, width: int) -> Plane:
+    """Means of 8 x 8 samples from each box. Those outside the plane are taken from its rim."""
+    means = np.empty(len(corners), np.float32)
+    for b in range(len(corners)):
+        total = np.float32(0)
+        for i in range(8):
+            y = min(max(corners[b, 0] + (2 * i + 1) * height // 16, 0), plane.shape[0] - 1)
+            for j in range(8):
+                total += plane[y, min(max(corners[b, 1] + (2 * j + 1) * width // 16, 0), plane.shape[1] - 1)]
+        means[b] = total / 64
+    return means

@@ -1,0 +1,145 @@
+"""The loops over blocks, as templates. `kernel.py` and `rules.py` bind the names below and compile them."""
+
+from typing import Any
+
+import numpy as np
+
+from vidfilt.spectral.vectors import advance, floats_at, prefetch
+
+SIZE = DEPTH = SLICES = PATCH = SLICE = 0
+NEEDS_AROUND = False
+average_neighbours: Any
+rule_arguments: Any
+scalar_rule: Any
+copy_patch: Any
+add_patch: Any
+add_patches: Any
+block_of_stack: Any
+slice_of_stack: Any
+forward_time: Any
+inverse_time: Any
+forward_space: Any
+inverse_space: Any
+clear_slice: Any
+call_rule: Any
+
+
+def filter_blocks(
+    sources: Any,
+    sums: Any,
+    height: int,
+    width: int,
+    origins: Any,
+    noise_scales: Any,
+    windows: Any,
+    fades: Any,
+    separate_means: bool,
+    restore_means: bool,
+    rule: int,
+    noise: Any,
+    parameters: Any,
+    tables: Any,
+    means: Any,
+    powers: Any,
+) -> None:
+    """Analyse, shrink and synthesise each block, and add it to `sums`.
+
+    `sources` and `sums` hold the address of each frame's plane. `windows` and `fades` hold the
+    analysis window, the synthesis window and their product. If `powers` is not empty, it receives
+    the blocks' power spectra and nothing is synthesised.
+    """
+    work, spare, power, gain = block_of_stack(), slice_of_stack(), slice_of_stack(), slice_of_stack()
+    area = SIZE * SIZE
+    analysis = floats_at(windows.ctypes.data, 0)
+    synthesis, product = advance(analysis, area), advance(analysis, 2 * area)
+    for b in range(len(origins)):
+        total = np.float32(0)
+        for t in range(DEPTH):
+            top, left, patch = origins[b, t, 0], origins[b, t, 1], advance(work, t * PATCH)
+            if 0 <= top <= height - SIZE and 0 <= left <= width - SIZE:
+                total += copy_patch(floats_at(sources[t], top * width + left), width, patch)
+                continue
+            for y in range(SIZE):
+                row = top + y
+                while not 0 <= row < height:
+                    row = -1 - row if row < 0 else 2 * height - 1 - row
+                pixels = floats_at(sources[t], row * width)
+                for x in range(SIZE):
+                    column = left + x
+                    while not 0 <= column < width:
+                        column = -1 - column if column < 0 else 2 * width - 1 - column
+                    patch[y * SIZE + x] = pixels[column]
+                    total += pixels[column]
+        means[b] = mean = total / np.float32(area * DEPTH) if separate_means else np.float32(0)
+        forward_time(work, mean, analysis, floats_at(fades.ctypes.data, 0))
+
+        following = min(b + 1, len(origins) - 1)
+        for k in range(SLICES):
+            # A block's rows are too many streams for the processor's own prefetcher.
+            for t in range(k * DEPTH // SLICES, (k + 1) * DEPTH // SLICES):
+                corner = origins[following, t, 0] * width + origins[following, t, 1] + SIZE - 1
+                for y in range(SIZE // 2, SIZE):
+                    prefetch(floats_at(sources[t], corner + y * width))
+                    prefetch(floats_at(sums[t], corner + y * width))
+            data = advance(work, k * SLICE)
+            forward_space(data, spare, power)
+            if len(powers):
+                found = floats_at(powers.ctypes.data, (b * SLICES + k) * area)
+                for i in range(area):
+                    found[i] = power[i]
+            elif call_rule(
+                rule,
+                power,
+                floats_at(noise.ctypes.data, k * area),
+                noise_scales[b],
+                floats_at(parameters.ctypes.data, 0),
+                floats_at(tables.ctypes.data, k * area),
+                SLICES * area,
+                gain,
+            ):
+                inverse_space(data, spare, gain)
+            else:
+                clear_slice(data)
+        if len(powers):
+            continue
+
+        inverse_time(work, synthesis)
+        for t in range(DEPTH):
+            top, left, patch = origins[b, t, 0], origins[b, t, 1], advance(work, t * PATCH)
+            scale = fades[1, t] / np.float32(area * DEPTH)
+            level = fades[2, t] * mean if restore_means else np.float32(0)
+            if 0 <= top <= height - SIZE and 0 <= left <= width - SIZE:
+                add_patches(floats_at(sums[t], top * width + left), width, patch, scale, product, level)
+                continue
+            for y in range(max(0, -top), min(SIZE, height - top)):
+                pixels = floats_at(sums[t], (top + y) * width + left)
+                for x in range(max(0, -left), min(SIZE, width - left)):
+                    pixels[x] += patch[y * SIZE + x] * scale + product[y * SIZE + x] * level
+
+
+def spread_window(plane: Any, origins: Any, window: Any, levels: Any) -> None:
+    """Add a window, times each block's level, at each block's place in one plane."""
+    height, width = plane.shape
+    shape = floats_at(window.ctypes.data, 0)
+    for b in range(len(origins)):
+        top, left = origins[b, 0], origins[b, 1]
+        if 0 <= top <= height - SIZE and 0 <= left <= width - SIZE:
+            add_patch(floats_at(plane.ctypes.data, top * width + left), width, shape, levels[b])
+            continue
+        for y in range(max(0, -top), min(SIZE, height - top)):
+            pixels = floats_at(plane.ctypes.data, (top + y) * width + left)
+            for x in range(max(0, -left), min(SIZE, width - left)):
+                pixels[x] += shape[y * SIZE + x] * levels[b]
+
+
+def apply_rule(power: Any, noise: Any, scale: float, parameters: Any, tables: Any, stride: int, gain: Any) -> bool:
+    """Fill one slice's gains, and say whether any is not 0."""
+    around = slice_of_stack()
+    if NEEDS_AROUND:
+        average_neighbours(power, around)
+    anything = False
+    for i in range(SIZE * SIZE):
+        value = np.float32(scalar_rule(*rule_arguments(power, noise, scale, around, parameters, tables, stride, i)))
+        gain[i] = value if abs(value) < np.float32(1e30) else np.float32(1)  # a NaN would spoil the whole block
+        anything |= value != np.float32(0)
+    return anything

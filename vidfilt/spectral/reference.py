@@ -1,0 +1,77 @@
+"""The transform in plain NumPy, for any block size. Tests hold the kernel to it."""
+
+import inspect
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidfilt.planes import Plane
+from vidfilt.spectral.rules import Gain
+from vidfilt.spectral.transform import Origins, Transform, mirror
+
+Coefficients = NDArray[Any]  # [block, kt, ky, kx]: complex for the DFT, real for the DCT
+_AXES = (2, 3, 1)  # the last is the one that a real DFT halves
+
+
+def _pixels(origins: Origins, size: int) -> tuple[NDArray[np.integer], NDArray[np.integer]]:
+    steps = np.arange(size)
+    return origins[:, 0, None, None] + steps[:, None], origins[:, 1, None, None] + steps
+
+
+def _frames(origins: Origins, depth: int) -> Origins:
+    return np.broadcast_to(origins, (len(origins), depth, 2)).swapaxes(0, 1)
+
+
+def analyse(transform: Transform, planes: Sequence[Plane], origins: Origins) -> tuple[Coefficients, Plane]:
+    """Each block's coefficients, and the mean that was taken from it."""
+    patches = []
+    for plane, places in zip(planes, _frames(origins, transform.depth), strict=True):
+        y, x = _pixels(places, transform.block)
+        patches.append(plane[mirror(y, plane.shape[0]), mirror(x, plane.shape[1])])
+    blocks = np.stack(patches, axis=1).astype(float)
+    means = blocks.mean(axis=_AXES) * transform.separate_means
+    blocks = (blocks - means[:, None, None, None]) * transform.fades[0, :, None, None] * transform.windows[0]
+    if not transform.cosine:
+        return np.fft.rfftn(blocks, axes=_AXES), means.astype(np.float32)
+    from scipy.fft import dctn
+
+    return dctn(blocks, axes=_AXES, norm="ortho") * np.sqrt(blocks[0].size), means.astype(np.float32)
+
+
+def shrink(coefficients: Coefficients, gain: Gain, noise: Plane) -> Coefficients:
+    power = np.abs(coefficients) ** 2 + 1e-12
+    around = sum(np.roll(power, shift, axis) for shift in (-1, 1) for axis in (2, 3)) / 4
+    offered = {"power": power, "noise": noise, "around": around, **gain.values()}
+    with np.errstate(all="ignore"):
+        arguments = [offered[name] for name in inspect.signature(gain.rule).parameters]
+        gains = np.vectorize(gain.rule, otypes=[float])(*arguments)
+    return np.asarray(coefficients * np.where(np.isfinite(gains), gains, 1))
+
+
+def synthesise(
+    transform: Transform, coefficients: Coefficients, means: Plane, origins: Origins, sums: Sequence[Plane]
+) -> None:
+    """Add the blocks, with these means put back, to each frame's sum."""
+    size = transform.block
+    if transform.cosine:
+        from scipy.fft import idctn
+
+        blocks = idctn(coefficients, axes=_AXES, norm="ortho") / np.sqrt(coefficients[0].size)
+    else:
+        blocks = np.fft.irfftn(coefficients, (size, size, transform.depth), axes=_AXES)
+    for t, places in enumerate(_frames(origins, transform.depth)):
+        _add(sums[t], places, blocks[:, t] * transform.fades[1, t] * transform.windows[1])
+        spread(transform, sums[t], places, means * transform.fades[2, t])
+
+
+def spread(transform: Transform, plane: Plane, origins: Origins, levels: Plane) -> None:
+    """Add the product of the windows, times each level, at each [block, (top, left)]."""
+    _add(plane, origins, levels[:, None, None] * transform.windows[2])
+
+
+def _add(plane: Plane, origins: Origins, patches: NDArray[np.floating]) -> None:
+    y, x = _pixels(origins, patches.shape[-1])
+    inside = (y >= 0) & (y < plane.shape[0]) & (x >= 0) & (x < plane.shape[1])
+    np.add.at(plane.reshape(-1), (y * plane.shape[1] + x)[inside], patches[inside].astype(np.float32))

@@ -1,0 +1,110 @@
+"""Streams a scene through analysis, shrinkage and overlap-add."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, zip_longest
+
+import numpy as np
+
+from vidfilt.frame import Format, Frame
+from vidfilt.planes import Plane
+from vidfilt.spectral import kernel, reference
+from vidfilt.spectral.blocks import Blocks
+from vidfilt.spectral.canvas import Canvas
+from vidfilt.spectral.reference import Coefficients
+from vidfilt.spectral.rules import Gain
+from vidfilt.spectral.schedule import waves
+from vidfilt.spectral.steps import Step, steps
+from vidfilt.spectral.transform import Transform
+from vidfilt.threads import in_parallel
+
+log = logging.getLogger("vidfilt")
+Task = Callable[[], None]
+
+
+@dataclass(frozen=True, eq=False)
+class BlockMeans:
+    """A frame's note of the means that its planes lack."""
+
+    planes: tuple[Plane, ...]
+
+
+def keep_all(power: float) -> float:
+    return 1.0
+
+
+@dataclass(frozen=True)
+class Synthesis:
+    transform: Transform
+    format: Format
+    gain: Callable[[Blocks], Gain] | None
+    edits: Sequence[Callable[[Coefficients, Blocks], Coefficients]]
+    with_means: bool
+
+    def __post_init__(self) -> None:
+        if not kernel.supports(self.transform):
+            log.warning(
+                "the fast kernel takes blocks of %s and depths of %s. Other sizes run far slower, in NumPy.",
+                kernel.BLOCKS,
+                kernel.DEPTHS,
+            )
+
+    def run(self, scene: Iterator[Frame]) -> Iterator[Frame]:
+        canvases: dict[Frame, list[Canvas]] = {}
+
+        def advance(step: Step) -> list[Frame]:
+            frames = step.planes[0].frames
+            for frame in {*frames, *step.finished}.difference(canvases):
+                canvases[frame] = [Canvas(plane, self.transform) for plane in frame.planes]
+            self._add([(blocks, [canvases[frame][blocks.plane] for frame in frames]) for blocks in step.planes])
+            return in_parallel(lambda frame: self._finish(frame, canvases.pop(frame)), step.finished)
+
+        for finished in map(advance, steps(scene, self.transform, self.format)):
+            while finished:
+                yield finished.pop(0)
+
+    def _add(self, planes: list[tuple[Blocks, list[Canvas]]]) -> None:
+        active = []
+        for blocks, canvases in planes:
+            if self.gain and self.with_means and not self.edits and not blocks.noise.any():
+                for t, canvas in enumerate(canvases):
+                    canvas.record_untouched(t)
+            else:
+                active.append((blocks, canvases, np.empty(len(blocks), np.float32)))
+        in_parallel(Canvas.open, {canvas for _, canvases, _ in active for canvas in canvases})
+        for wave in zip_longest(*in_parallel(lambda each: self._plan(*each), active), fillvalue=[]):
+            in_parallel(lambda task: task(), chain(*wave))
+        for blocks, canvases, means in active:
+            for t, canvas in enumerate(canvases):
+                canvas.record(blocks, t, None if self.with_means else means)
+
+    def _plan(self, blocks: Blocks, canvases: list[Canvas], means: Plane) -> list[list[Task]]:
+        gain = self.gain(blocks) if self.gain else Gain(keep_all)
+        sums, scales = [canvas.open() for canvas in canvases], blocks.noise_scales
+        if self.edits or not kernel.supports(self.transform):
+
+            def add(band: slice) -> None:
+                means[band] = np.concatenate([self._add_slowly(b, gain, sums) for b in blocks.select(band).batches()])
+        else:
+            fused, rule = kernel.Kernel(self.transform, blocks.pixels, sums), kernel.Rule.of(gain, blocks.noise)
+
+            def add(band: slice) -> None:
+                means[band] = fused.filter(blocks.origins[band], rule, scales[band], self.with_means)
+
+        return [[partial(add, band) for band in wave] for wave in waves(blocks.origins, self.transform.block)]
+
+    def _add_slowly(self, blocks: Blocks, gain: Gain, sums: list[Plane]) -> Plane:
+        coefficients, means = reference.analyse(self.transform, blocks.pixels, blocks.origins)
+        if self.gain:
+            coefficients = reference.shrink(coefficients, gain, blocks.noise * blocks.noise_scales[:, None, None, None])
+        for edit in self.edits:
+            coefficients = edit(coefficients, blocks)
+        reference.synthesise(self.transform, coefficients, means * self.with_means, blocks.origins, sums)
+        return means
+
+    def _finish(self, frame: Frame, canvases: list[Canvas]) -> Frame:
+        if not self.with_means:
+            frame = frame.with_note(BlockMeans(tuple(canvas.means() for canvas in canvases)))
+        return frame.with_planes(canvas.pixels(self.with_means) for canvas in canvases)

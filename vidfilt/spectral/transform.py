@@ -1,0 +1,118 @@
+"""The description of a block transform, and what follows from it alone."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vidfilt.errors import PipelineError
+from vidfilt.noise import PlaneNoise
+from vidfilt.planes import Plane
+
+Origins = NDArray[np.int32]
+_STAGGER = ((0, 0), (1, 1), (0, 1), (1, 0))
+
+
+@dataclass(frozen=True)
+class Transform:
+    """Overlapping blocks of `depth` frames and `block` x `block` pixels, each windowed and transformed."""
+
+    window: Callable[[int], ArrayLike]
+    block: int = 16
+    depth: int = 16
+    hop: int = 8
+    time_hop: int = 8
+    synthesis_window: bool = True  # apply the window again before blocks are added up
+    separate_means: bool = True
+    cosine: bool = False  # the DCT in place of the DFT
+    stagger: bool = True  # shift the grid by half a hop from one time step to the next
+    follow_motion: bool = True  # where frames carry a Motion note
+
+    def __post_init__(self) -> None:
+        for size, hop, name in (self.block, self.hop, "hop"), (self.depth, self.time_hop, "time_hop"):
+            product = self._along(size)[2]
+            if hop > size or min(product[start::hop].sum() for start in range(hop)) < 1e-4:
+                raise PipelineError(f"a {name} of {hop} leaves gaps between windows of {size}. Lower it.")
+
+    def _along(self, size: int) -> Plane:
+        analysis = np.asarray(self.window(size), float) if size > 1 else np.ones(1)
+        if analysis.shape != (size,) or not (np.isfinite(analysis).all() and analysis.min() > -1e-9):
+            raise PipelineError(f"a window of length {size} must be {size} numbers, none of them negative.")
+        synthesis = analysis if self.synthesis_window else np.ones(size)
+        return np.array([analysis, synthesis, analysis * synthesis], np.float32)
+
+    @cached_property
+    def fades(self) -> Plane:
+        """Along time: the analysis window, the synthesis window and their product."""
+        return self._along(self.depth)
+
+    @cached_property
+    def edges(self) -> Plane:
+        """The same three along one side of a block."""
+        return self._along(self.block)
+
+    @cached_property
+    def windows(self) -> Plane:
+        """The same three over a block's area."""
+        return self.edges[:, :, None] * self.edges[:, None, :]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Of one block's coefficients, as [kt, ky, kx]. The DFT has no negative temporal frequencies."""
+        return self.depth if self.cosine else self.depth // 2 + 1, self.block, self.block
+
+    def basis(self, size: int) -> NDArray[np.complexfloating]:
+        """[frequency, sample]. Every entry's mean square is 1, for the DCT too."""
+        k, n = np.ogrid[:size, :size]
+        cosines = np.where(k, np.sqrt(2), 1) * np.cos(np.pi * k * (n + 0.5) / size)
+        return np.asarray(cosines if self.cosine else np.exp(-2j * np.pi * k * n / size), complex)
+
+    def grid_lines(self, shape: tuple[int, ...], step: int) -> tuple[Origins, Origins]:
+        """The tops and the lefts of the blocks of one time step. Every pixel is near some block's centre."""
+        shifts = _STAGGER[step % 4 if self.stagger else 0]
+
+        def line(size: int, shift: int) -> Origins:
+            centres = np.arange(-shift * (self.hop // 2), size + self.hop // 2, self.hop, dtype=np.int32)
+            return centres - self.block // 2
+
+        return line(shape[0], shifts[0]), line(shape[1], shifts[1])
+
+    def grid(self, shape: tuple[int, ...], step: int) -> Origins:
+        """[block, 1, (top, left)], row by row."""
+        return _grid(self, shape, step % 4)
+
+    def noise_power(self, noise: PlaneNoise, moments: Sequence[int], shape: tuple[int, ...]) -> Plane:
+        """The expected power of noise in each coefficient, for a block of the frames numbered `moments`.
+
+        A sample that a block holds twice adds its noise coherently. That happens where time is
+        mirrored, and in a plane smaller than a block.
+        """
+
+        def gain(window: Plane, samples: ArrayLike) -> NDArray[np.float64]:
+            same = np.equal.outer(np.asarray(samples), np.unique(samples))
+            return np.asarray((np.abs(self.basis(len(window)) * window @ same) ** 2).sum(axis=1))
+
+        def across(size: int) -> NDArray[np.float64]:
+            starts = range(2 * size if size < self.block else 1)
+            return np.asarray(np.max([gain(self.edges[0], mirror(s + np.arange(self.block), size)) for s in starts], 0))
+
+        def frequencies(size: int) -> ArrayLike:
+            return np.arange(size) / (2 * size) if self.cosine else np.fft.fftfreq(size)
+
+        spatial = frequencies(self.block)
+        density = noise.at(frequencies(self.depth), spatial, spatial)
+        power = density * gain(self.fades[0], moments)[:, None, None] * np.outer(*map(across, shape))
+        return np.asarray(power[: self.shape[0]], np.float32)
+
+
+@lru_cache(maxsize=16)
+def _grid(transform: Transform, shape: tuple[int, ...], phase: int) -> Origins:
+    return np.stack(np.meshgrid(*transform.grid_lines(shape, phase), indexing="ij"), axis=-1).reshape(-1, 1, 2)
+
+
+def mirror(places: NDArray[np.integer], size: int) -> NDArray[np.integer]:
+    """Fold places into 0 to size - 1, as mirrors at both ends would."""
+    folded = places % (2 * size)
+    return np.minimum(folded, 2 * size - 1 - folded)

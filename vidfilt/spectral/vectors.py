@@ -1,0 +1,197 @@
+"""Float32 vector arithmetic, written out as LLVM code for numba to compile."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic
+
+FLOATS = types.CPointer(types.float32)
+I32, I64 = ir.IntType(32), ir.IntType(64)
+FUSABLE = ("contract", "nsz")
+
+
+def native_lanes() -> int:
+    """How many floats fit a register of the processor that numba compiles for."""
+    features = config.CPU_FEATURES if config.CPU_FEATURES is not None else get_host_cpu_features()
+    enabled = features.split(",")
+    return 16 if "+avx512f" in enabled else 8 if "+avx" in enabled else 4
+
+
+@dataclass(frozen=True)
+class Vector:
+    """An LLVM value times a constant that is not yet applied.
+
+    Putting the constant off lets the next sum take it in as one fused multiply-add, so that
+    twiddle factors and signs cost no instruction of their own. A factor of 0 is the zero vector.
+    """
+
+    code: "Emitter"
+    raw: Any
+    factor: float = 1.0
+
+    @property
+    def value(self) -> Any:
+        if self.factor == 0:
+            return self.code.constant(0.0)
+        if math.isclose(self.factor, 1):
+            return self.raw
+        return self.code.builder.fmul(self.raw, self.code.constant(self.factor), flags=FUSABLE)
+
+    def __mul__(self, other: "Vector | float") -> "Vector":
+        if not isinstance(other, Vector):
+            return Vector(self.code, self.raw, self.factor * other if abs(other) > 1e-9 else 0.0)
+        product = self.code.builder.fmul(self.raw, other.raw, flags=FUSABLE)
+        return Vector(self.code, product, self.factor * other.factor)
+
+    def __add__(self, other: "Vector") -> "Vector":
+        if self.factor == 0 or other.factor == 0:
+            return other if self.factor == 0 else self
+        base, rest = sorted((self, other), key=lambda v: (round(abs(abs(v.factor) - 1), 9), v.factor < 0))
+        ratio, builder = rest.factor / base.factor, self.code.builder
+        if math.isclose(ratio, -1):
+            raw = builder.fsub(base.raw, rest.raw, flags=FUSABLE)
+        elif math.isclose(ratio, 1):
+            raw = builder.fadd(base.raw, rest.raw, flags=FUSABLE)
+        else:
+            raw = self.code.multiply_add(rest.raw, self.code.constant(ratio), base.raw)
+        return Vector(self.code, raw, base.factor)
+
+    def __neg__(self) -> "Vector":
+        return self * -1.0
+
+    def __sub__(self, other: "Vector") -> "Vector":
+        return self + -other
+
+
+class Emitter:
+    """Loads, stores, shuffles and loops for vectors of one width."""
+
+    def __init__(self, builder: Any, lanes: int) -> None:
+        self.builder, self.lanes = builder, lanes
+        self.type = ir.VectorType(ir.FloatType(), lanes)
+
+    @property
+    def zero(self) -> Vector:
+        return Vector(self, self.constant(0.0), 0.0)
+
+    def constant(self, number: float) -> Any:
+        return ir.Constant(self.type, [number] * self.lanes)
+
+    def multiply_add(self, a: Any, b: Any, c: Any) -> Any:
+        kind = ir.FunctionType(self.type, [self.type] * 3)
+        name = f"llvm.fmuladd.v{self.lanes}f32"
+        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), [a, b, c])
+
+    def at(self, pointer: Any, index: Any, times: int = 1) -> Any:
+        """The address `index * times` floats after a pointer."""
+        offset = I64(index * times) if isinstance(index, int) else self.builder.mul(index, I64(times))
+        return self.builder.gep(pointer, [offset])
+
+    def _read(self, pointer: Any, index: int, kind: Any) -> Any:
+        return self.builder.load(self.builder.bitcast(self.at(pointer, index), kind.as_pointer()), align=4)
+
+    def load(self, pointer: Any, index: int = 0) -> Vector:
+        return Vector(self, self._read(pointer, index, self.type))
+
+    def store(self, pointer: Any, index: int, vector: Vector) -> None:
+        self.builder.store(vector.value, self.builder.bitcast(self.at(pointer, index), self.type.as_pointer()), align=4)
+
+    def splat(self, scalar: Any) -> Vector:
+        first = self.builder.insert_element(ir.Constant(self.type, None), scalar, I32(0))
+        return Vector(self, self.shuffle(first, first, [0] * self.lanes))
+
+    def broadcast(self, pointer: Any, index: int) -> Vector:
+        return self.splat(self.builder.load(self.at(pointer, index)))
+
+    def shuffle(self, a: Any, b: Any, order: Sequence[int]) -> Any:
+        return self.builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(I32, len(order)), list(order)))
+
+    def load_columns(self, pointer: Any, first: int, stride: int) -> list[Vector]:
+        """Four adjacent columns of a matrix, one to a vector.
+
+        Loads of four floats do the part of the transposition that crosses 128-bit groups,
+        which is the slow part on x86.
+        """
+        rows = []
+        for row in range(4):
+            quad = ir.VectorType(ir.FloatType(), 4)
+            parts = [self._read(pointer, first + r * stride, quad) for r in range(row, self.lanes, 4)]
+            while len(parts) > 1:
+                order = range(2 * parts[0].type.count)
+                parts = [self.shuffle(a, b, order) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+            rows.append(parts[0])
+
+        def pick(a: Any, b: Any, pattern: tuple[int, ...]) -> Any:
+            order = [g + i % 4 + i // 4 * self.lanes for g in range(0, self.lanes, 4) for i in pattern]
+            return self.shuffle(a, b, order)
+
+        columns = []
+        for half in (0, 1, 4, 5), (2, 3, 6, 7):
+            upper, lower = pick(rows[0], rows[1], half), pick(rows[2], rows[3], half)
+            columns += [Vector(self, pick(upper, lower, p)) for p in ((0, 2, 4, 6), (1, 3, 5, 7))]
+        return columns
+
+    def total(self, vector: Vector) -> Any:
+        """The sum of a vector's lanes."""
+        value, step = vector.value, self.lanes
+        while step := step // 2:
+            value = self.builder.fadd(value, self.shuffle(value, value, [i ^ step for i in range(self.lanes)]))
+        return self.builder.extract_element(value, I32(0))
+
+    @contextmanager
+    def across(self, count: int) -> Iterator[Any]:
+        """A loop over the first index of each vector in `count` floats."""
+        with cgutils.for_range(self.builder, I64(count // self.lanes)) as loop:
+            yield self.builder.mul(loop.index, I64(self.lanes))
+
+
+def routine(lanes: int, result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Turn a function that emits code into one that numba code calls with a tuple of arguments."""
+
+    def define(emit: Callable[..., Any]) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            given = zip(cgutils.unpack_tuple(builder, values[0]), signature.args[0], arguments, strict=True)
+            return emit(Emitter(builder, lanes), *(context.cast(builder, *each) for each in given))
+
+        def typer(_: Any, *values: Any) -> Any:
+            return result(types.StarArgTuple.from_types(values)), lower
+
+        return intrinsic(typer)
+
+    return define
+
+
+def stack_floats(count: int) -> Any:
+    """A routine that gives `count` floats of stack, which start on a cache line and alias nothing."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        memory = cgutils.alloca_once(builder, ir.FloatType(), size=count)
+        memory.align = 64
+        return memory
+
+    return intrinsic(lambda _: (FLOATS(), lower))
+
+
+@routine(1, FLOATS, types.intp, types.intp)
+def floats_at(code: Emitter, address: Any, index: Any) -> Any:
+    return code.at(code.builder.inttoptr(address, ir.FloatType().as_pointer()), index)
+
+
+@routine(1, FLOATS, FLOATS, types.intp)
+def advance(code: Emitter, pointer: Any, index: Any) -> Any:
+    return code.at(pointer, index)
+
+
+@routine(1, types.void, FLOATS)
+def prefetch(code: Emitter, pointer: Any) -> None:
+    """Ask for a cache line. Any address is safe."""
+    kind = ir.FunctionType(ir.VoidType(), [pointer.type, I32, I32, I32])
+    function = cgutils.get_or_insert_function(code.builder.module, kind, "llvm.prefetch.p0")
+    code.builder.call(function, [pointer, I32(0), I32(2), I32(1)])
