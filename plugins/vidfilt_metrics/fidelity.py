@@ -27,7 +27,7 @@ def luma(frame: Frame, format: Format) -> Plane:
 
 
 class Psnr(Metric):
-    """Peak signal-to-noise ratio, of all samples and of each plane. A clip's figure is that of its mean squared error."""
+    """Peak signal-to-noise ratio, of all samples and of each plane, from the clip's mean squared error."""
 
     unit = "dB"
 

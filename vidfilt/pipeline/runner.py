@@ -67,9 +67,9 @@ def _fused(nodes: Sequence[Node]) -> dict[int, Node]:
     readers = Counter(wire.node for node in nodes for wire in node.wires)
     result = dict(enumerate(nodes))
     for number, node in enumerate(nodes):
-        if len(node.wires) == 1 and readers[source := node.wires[0].node] == 1:
-            if stage := result[source].stage.fuse(node.stage):
-                result[number] = replace(result.pop(source), stage=stage, outputs=node.outputs)
+        alone = len(node.wires) == 1 and readers[source := node.wires[0].node] == 1
+        if alone and (stage := result[source].stage.fuse(node.stage)):
+            result[number] = replace(result.pop(source), stage=stage, outputs=node.outputs)
     return result
 
 

@@ -8,20 +8,10 @@ from vidfilt.spectral.vectors import advance, floats_at, prefetch
 
 SIZE = DEPTH = SLICES = PATCH = SLICE = 0
 NEEDS_AROUND = False
-average_neighbours: Any
-rule_arguments: Any
-scalar_rule: Any
-copy_patch: Any
-add_patch: Any
-add_patches: Any
-block_of_stack: Any
-slice_of_stack: Any
-forward_time: Any
-inverse_time: Any
-forward_space: Any
-inverse_space: Any
-clear_slice: Any
-call_rule: Any
+_UNBOUND: Any = None
+block_of_stack = slice_of_stack = copy_patch = add_patch = add_patches = clear_slice = _UNBOUND
+forward_time = inverse_time = forward_space = inverse_space = _UNBOUND
+call_rule = average_neighbours = rule_arguments = scalar_rule = _UNBOUND
 
 
 def filter_blocks(

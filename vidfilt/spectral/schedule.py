@@ -1,5 +1,7 @@
 """Shares blocks among threads so that the sums come out bit for bit the same on any number of them."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from vidfilt.spectral.transform import Origins
@@ -12,7 +14,7 @@ def waves(origins: Origins, block: int) -> list[list[slice]]:
     tops = origins[:, :, 0]
     rows = np.flatnonzero(np.diff(tops[:, tops.shape[1] // 2] // (3 * block))) + 1
     bounds = [0, *rows.tolist(), len(origins)]
-    starts = [first for a, b in zip(bounds, bounds[1:], strict=False) for first in range(a, b, MAX_BAND)]
+    starts = [first for a, b in pairwise(bounds) for first in range(a, b, MAX_BAND)]
     low, high = np.minimum.reduceat(tops, starts), np.maximum.reduceat(tops, starts) + block
     result: list[list[int]] = []
     for band in range(len(starts)):
