@@ -1,14 +1,17 @@
 """What noise is like: its spectrum in each plane, and how it varies with brightness."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vidfilt.frame import Format
 from vidfilt.planes import Plane
 
 BINS = 9  # frequencies 0, 1/16, ... 8/16 cycles per sample, along each axis
+MAX_LEVELS = 33
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,3 +64,30 @@ class NoiseProfile:
     @classmethod
     def white(cls, sigmas: Iterable[float]) -> "NoiseProfile":
         return cls(tuple(map(PlaneNoise.white, sigmas)))
+
+    @classmethod
+    def mean(cls, profiles: Sequence["NoiseProfile"], weights: Sequence[float] | None = None) -> "NoiseProfile":
+        """A weighted mean of the variances."""
+        shares = np.divide(weights or [1.0] * len(profiles), sum(weights or [len(profiles)]))
+
+        def blend(*planes: PlaneNoise) -> PlaneNoise:
+            spectrum = np.tensordot(shares, [plane.spectrum for plane in planes], 1).astype(np.float32)
+            known = [level for plane in planes if len(plane.levels) > 1 for level in plane.levels]
+            levels = np.linspace(min(known), max(known), MAX_LEVELS) if known else np.zeros(1)
+            powers = shares * [plane.spectrum.mean() + 1e-12 for plane in planes]
+            factors = np.average([plane.factor(levels) for plane in planes], axis=0, weights=powers)
+            return PlaneNoise(spectrum, tuple(levels.tolist()), tuple(factors.tolist()))
+
+        return cls(tuple(map(blend, *(profile.planes for profile in profiles))))
+
+    @classmethod
+    def load(cls, path: str | Path, format: Format | None = None) -> "NoiseProfile":
+        """Read a saved profile. With a `format`, check that it has the planes of such a clip."""
+        from vidfilt.noise_file import read_profile
+
+        return read_profile(Path(path), format)
+
+    def save(self, path: str | Path) -> None:
+        from vidfilt.noise_file import profile_text
+
+        Path(path).write_text(profile_text(self), "utf-8")

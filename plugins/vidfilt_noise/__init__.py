@@ -1,1 +1,16 @@
-"""."""
+"""Measuring noise, and making it."""
+
+from vidfilt import Registry, hookimpl
+from vidfilt_noise.colour import OpponentColour, RestoreColour
+from vidfilt_noise.corner import corner_estimate
+from vidfilt_noise.grain import KeepGrain
+from vidfilt_noise.spectrum import spectrum_estimate
+from vidfilt_noise.stage import EstimateNoise
+from vidfilt_noise.synthetic import AddNoise
+
+
+@hookimpl
+def vidfilt_register(registry: Registry) -> None:
+    registry.add(EstimateNoise, AddNoise, KeepGrain, OpponentColour, RestoreColour)
+    registry.add_noise_estimator("spectrum", spectrum_estimate)
+    registry.add_noise_estimator("corner", corner_estimate)

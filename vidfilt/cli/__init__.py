@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from vidfilt.cli import check, demo, denoise, metrics, pipelines, run, stages
+from vidfilt.cli import check, compare, demo, denoise, hermite, metrics, pipelines, run, stages
 from vidfilt.cli.options import as_command
 
 app = typer.Typer(
@@ -20,6 +20,9 @@ for command in (
     denoise.denoise,
     run.run,
     metrics.metrics,
+    compare.compare,
+    hermite.hermite_pack,
+    hermite.hermite_unpack,
     stages.stages,
     pipelines.pipelines,
     check.check,

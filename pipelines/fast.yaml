@@ -1,0 +1,20 @@
+version: 1
+description: The quickest preset. Blocks stand still.
+parameters:
+  sigma: auto
+  profile:
+  strength: 1
+  chroma_strength:
+  keep_grain: 0
+stages:
+  - decode
+  - detect_cuts
+  - opponent_colour
+  - estimate_noise: {method: corner, sigma: $sigma, profile: $profile, strength: $strength, chroma_strength: $chroma_strength}
+  - ms2t_analysis
+  - neighbourhood_shrink
+  - ms2t_synthesis
+  - mean_compensation
+  - restore_colour
+  - keep_grain: {share: $keep_grain}
+  - encode

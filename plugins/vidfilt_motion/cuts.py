@@ -1,0 +1,75 @@
+"""Finds where one scene ends and the next begins."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field
+
+from vidfilt import Clip, Frame, Job, Plane, Stage
+
+RADIUS = 3  # frames on each side that a change is held against
+THUMBNAIL = 32  # cells along the shorter side. Averaging cells leaves little of the noise
+MAX_SHIFT = 3  # cells, so that a fast pan is not a change
+UNLIKE = 0.2  # the least change, as a share of what unrelated pictures would show
+
+
+class Change(NamedTuple):
+    error: float  # mean square, between thumbnails
+    variance: float  # of both
+
+
+def thumbnail(frame: Frame) -> Plane:
+    plane = frame.planes[0]
+    cell = max(1, min(plane.shape) // THUMBNAIL)
+    rows, columns = (size // cell for size in plane.shape)
+    strips = plane[: rows * cell].reshape(rows, cell, -1).mean(axis=1)
+    return np.asarray(strips[:, : columns * cell].reshape(rows, columns, cell).mean(axis=2))
+
+
+def change(before: Plane, after: Plane) -> Change:
+    rim = min(MAX_SHIFT, min(after.shape) // 8)
+    middle = after[rim : after.shape[0] - rim, rim : after.shape[1] - rim]
+    errors = np.square(sliding_window_view(before, middle.shape) - middle).mean(axis=(2, 3))
+    return Change(float(errors.min()), float(before.var() + after.var()))
+
+
+class DetectCuts(Stage):
+    """Mark the frames that start a scene, so that no later stage reaches across a cut."""
+
+    by_field = False
+
+    threshold: float = Field(2.0, gt=1, le=1000, description="How many times the changes around it a cut must be.")
+
+    @property
+    def context(self) -> int:
+        return RADIUS + 1
+
+    def apply(self, clip: Clip, job: Job) -> Clip:
+        return Clip(clip.format, self._marked(clip, job))
+
+    def _marked(self, clip: Clip, job: Job) -> Iterator[Frame]:
+        changes: deque[Change | None] = deque([None] * 2 * RADIUS, maxlen=2 * RADIUS + 1)
+        waiting: deque[Frame | None] = deque([None] * RADIUS)
+        previous, scenes = None, 1
+        for frame in chain(clip, [None] * RADIUS):
+            small = None if frame is None else thumbnail(frame)
+            changes.append(None if small is None or previous is None else change(previous, small))
+            waiting.append(frame)
+            previous = small
+            if (middle := waiting.popleft()) is not None:
+                cut = self._is_cut(list(changes))
+                scenes += cut
+                yield replace(middle, starts_scene=True) if cut else middle
+        job.tell("scenes", str(scenes), scenes)
+
+    def _is_cut(self, changes: list[Change | None]) -> bool:
+        own, others = changes.pop(RADIUS), sorted(each.error for each in changes if each)
+        if not (own and others):
+            return False
+        usual = others[-2:][0]  # the largest may be another cut
+        return own.error > self.threshold * usual and own.error > UNLIKE * own.variance

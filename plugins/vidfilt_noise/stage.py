@@ -1,0 +1,82 @@
+"""The stage that notes each frame's noise."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from vidfilt import Clip, Format, Frame, Job, NoiseProfile, Registered, Stage
+
+Strength = Annotated[float, Field(ge=0, le=100)]
+Sigma = Annotated[float, Field(ge=0, le=255)]
+FADE = 8  # frames over which one measurement gives way to the next
+
+
+class EstimateNoise(Stage):
+    """Measure the noise, scene by scene and as it drifts, and note it on each frame for the stages that remove it."""
+
+    gives = (NoiseProfile,)
+
+    method: Annotated[str, Registered("noise_estimators")] = Field(
+        "spectrum", description="`spectrum` suits real footage. `corner` is the paper's, for white noise."
+    )
+    sigma: Literal["auto"] | Sigma = Field("auto", description="A number means white noise of that level, unmeasured.")
+    profile: Path | None = Field(None, description="Use a profile from `vidfilt noise --save`, and measure nothing.")
+    strength: Strength = Field(1, description="Multiplies the noise's level. 0 leaves the picture untouched.")
+    chroma_strength: Strength | None = Field(None, description="The same for chroma; by default, as `strength`.")
+    span: int = Field(16, ge=1, le=256, description="Frames in each measurement. That many are held in memory.")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.profile and self.sigma != "auto":
+            raise ValueError("give either sigma or a profile, and not both")
+        return self
+
+    @property
+    def context(self) -> int:
+        return 0 if self.profile or self.sigma != "auto" else 2 * self.span + FADE
+
+    def apply(self, clip: Clip, job: Job) -> Clip:
+        return Clip(clip.format, self._noted(self._profiles(clip, job), clip.format, job))
+
+    def _profiles(self, clip: Clip, job: Job) -> Iterator[tuple[Frame, NoiseProfile]]:
+        if self.profile:
+            fixed = NoiseProfile.load(self.profile, clip.format)
+        elif self.sigma != "auto":
+            fixed = NoiseProfile.white([self.sigma] * len(clip.format.plane_names))
+        else:
+            estimator = job.registry.noise_estimators[self.method]
+            return (each for scene in clip.scenes() for each in self._measured(scene, lambda f: estimator(f, clip.format)))
+        return ((frame, fixed) for frame in clip)
+
+    def _measured(
+        self, scene: Iterator[Frame], measure: Callable[[Sequence[Frame]], NoiseProfile]
+    ) -> Iterator[tuple[Frame, NoiseProfile]]:
+        """Measure at the start of the scene and then at each multiple of `span`, while that many frames remain."""
+        ahead = deque(islice(scene, self.span))
+        old = new = measure(list(ahead))
+        age = 0
+        while ahead:
+            yield ahead.popleft(), new if age >= FADE or old is new else NoiseProfile.mean([old, new], [FADE - age, age + 1])
+            ahead.extend(islice(scene, 1))
+            age += 1
+            if len(ahead) == self.span and ahead[0].index % self.span == 0:
+                old, new, age = new, measure(list(ahead)), 0
+
+    def _noted(self, profiles: Iterator[tuple[Frame, NoiseProfile]], format: Format, job: Job) -> Iterator[Frame]:
+        apart = self.chroma_strength is not None and format.family == "yuv"
+        strengths = [self.strength, *[(self.chroma_strength or 0) if apart else self.strength] * 2]
+        total, count, last = np.zeros(len(format.plane_names)), 0, None
+        for frame, profile in profiles:
+            if profile is not last:
+                last, sigmas = profile, [plane.sigma for plane in profile.planes]
+                scaled = NoiseProfile(tuple(p.scaled(s) for p, s in zip(profile.planes, strengths, strict=False)))
+            total, count = total + sigmas, count + 1
+            yield frame.with_note(scaled)
+        means = dict(zip(format.plane_names, (total / max(count, 1)).tolist(), strict=True))
+        words = ", ".join(f"{sigma:.1f} in {name.upper()}" for name, sigma in means.items())
+        job.tell("noise", f"sigma {words}" + " (as given)" * (not self.context), means)

@@ -1,0 +1,5 @@
+from vidfilt.cli.options import Common
+
+
+def compare(common: Common) -> None:
+    raise NotImplementedError
