@@ -1,0 +1,43 @@
+"""What the small stages share."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import zip_longest
+
+from vidfilt import Clip, Format, Frame, VidfiltError
+
+
+def without(frame: Frame, *kinds: type) -> Frame:
+    """The frame without the notes that a change has made untrue."""
+    return replace(frame, notes={kind: note for kind, note in frame.notes.items() if kind not in kinds})
+
+
+def is_full_range(format: Format) -> bool:
+    return format.family != "yuv" if format.full_range is None else format.full_range
+
+
+def together(stage: str, clips: Sequence[Clip], any_width: bool = False) -> Iterator[tuple[Frame, ...]]:
+    """Each clip's first frame, then each one's second, and so on. Clips that do not match are refused."""
+
+    def layout(format: Format) -> tuple[object, ...]:
+        return any_width or format.width, format.height, format.family, format.subsampling, is_full_range(format)
+
+    def describe(format: Format) -> str:
+        return f"{format} in {'full' if is_full_range(format) else 'limited'} range"
+
+    for number, clip in enumerate(clips, 1):
+        if layout(clip.format) != layout(clips[0].format):
+            raise VidfiltError(
+                f"{stage}: input 1 is {describe(clips[0].format)}, but input {number} is {describe(clip.format)}. "
+                "Match them with scale, crop or convert_colour."
+            )
+
+    def rows() -> Iterator[tuple[Frame, ...]]:
+        for count, frames in enumerate(zip_longest(*clips)):
+            if None in frames:
+                raise VidfiltError(
+                    f"{stage}: input {frames.index(None) + 1} ends after {count} frames, before the rest."
+                )
+            yield frames
+
+    return rows()
