@@ -1,5 +1,5 @@
 version: 1
-description: The quickest preset. Blocks stand still.
+description: The default preset. Blocks follow motion, and overlap densely in time.
 parameters:
   sigma: auto
   profile:
@@ -10,8 +10,9 @@ stages:
   - decode
   - detect_cuts
   - opponent_colour
-  - estimate_noise: {method: corner, sigma: $sigma, profile: $profile, strength: $strength, chroma_strength: $chroma_strength}
-  - ms2t_analysis
+  - estimate_motion
+  - estimate_noise: {sigma: $sigma, profile: $profile, strength: $strength, chroma_strength: $chroma_strength}
+  - ms2t_analysis: {block: 16, hop: 8, time_hop: 4}
   - neighbourhood_shrink
   - ms2t_synthesis
   - mean_compensation

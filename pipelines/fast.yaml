@@ -10,8 +10,8 @@ stages:
   - decode
   - detect_cuts
   - opponent_colour
-  - estimate_noise: {method: corner, sigma: $sigma, profile: $profile, strength: $strength, chroma_strength: $chroma_strength}
-  - ms2t_analysis
+  - estimate_noise: {sigma: $sigma, profile: $profile, strength: $strength, chroma_strength: $chroma_strength}
+  - ms2t_analysis: {block: 16, hop: 8, time_hop: 8}
   - neighbourhood_shrink
   - ms2t_synthesis
   - mean_compensation

@@ -1,9 +1,9 @@
-"""Blocks that follow motion."""
+"""Blocks that follow motion: where each goes from frame to frame, and the extra ones that fill gaps."""
 
-import os
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vidfilt import jit
 from vidfilt.frame import Frame
@@ -11,125 +11,140 @@ from vidfilt.motion import Motion
 from vidfilt.planes import Plane
 from vidfilt.spectral.transform import Origins, Transform
 
-P = dict(STILL=1.0, DEAD=0.5, FILL=1, TAP=0.25, FADE=1.0)
+TOLERANCE = 0.75  # pixels that a track may stray from steady motion before its block steps after it
+PATCH = 16  # the side of the squares that tell whether moving fits better than standing still
+CHECKED = (-6, -3, 3, 6)  # in these frames, counted from the middle one
 
 
 def follow(frames: Sequence[Frame], plane: int, corners: Origins, block: int) -> Origins:
     """[block, frame, (top, left)] of blocks that have these corners in the middle frame."""
     real = sorted(set(frames), key=lambda frame: frame.index)
-    anchor = real.index(frames[len(frames) // 2])
-    lumas, shape = [frame.planes[0] for frame in real], frames[0].planes[plane].shape
-    zoom = np.rint(np.divide(lumas[0].shape, shape)).astype(np.float32)
+    anchor, shape = real.index(frames[len(frames) // 2]), frames[0].planes[plane].shape
+    zoom = np.rint(np.divide(frames[0].planes[0].shape, shape)).astype(np.float32)
 
-    path = np.empty((len(real), len(corners), 2), np.float32)
+    path = np.empty((len(real), len(corners), 2), np.float32)  # of the centres, in luma pixels
     path[anchor] = (corners + block / 2) * zoom
     for t in range(anchor + 1, len(real)):
         motion: Motion = real[t - 1].notes[Motion]
-        _advance(path[t - 1], motion.to_next, motion.cell, zoom * block * np.float32(P["TAP"]), path[t])
+        advance(path[t - 1], motion.to_next, motion.cell, path[t])
     for t in reversed(range(anchor)):
         motion = real[t + 1].notes[Motion]
-        _advance(path[t + 1], motion.to_previous, motion.cell, zoom * block * np.float32(P["TAP"]), path[t])
-    offsets = _steady_offsets((path - path[anchor]) / zoom, anchor, P["DEAD"], P["FADE"])
+        advance(path[t + 1], motion.to_previous, motion.cell, path[t])
+    offsets = steady_offsets(path, anchor, zoom)
 
-    moved, still = np.zeros((2, len(corners)), np.float32)
-    for t in range(anchor % 2, len(real), 2):
-        if 0 < abs(t - anchor) <= 6:
-            _add_mismatch(real[anchor].planes[plane], real[t].planes[plane], corners, offsets[:, t], moved, still)
-    offsets[still < moved * P["STILL"]] = 0
-    origins = corners[:, None] + offsets[:, [real.index(frame) for frame in frames]]
-    return np.clip(origins, -block, shape, dtype=np.int32)
+    advantage, inset = np.zeros(len(corners), np.float32), (block - PATCH) // 2
+    for t in sorted({min(max(anchor + each, 0), len(real) - 1) for each in CHECKED} - {anchor}):
+        add_advantage(real[anchor].planes[plane], real[t].planes[plane], corners + inset, offsets[:, t], advantage)
+    offsets[advantage < 0] = 0
+    origins = offsets if real == list(frames) else offsets[:, [real.index(frame) for frame in frames]]
+    origins += corners[:, None]
+    for axis, size in enumerate(shape):
+        np.clip(origins[..., axis], -block, size, out=origins[..., axis])
+    return np.ascontiguousarray(origins)
 
 
 @jit.kernel
-def _advance(points: Plane, field: Plane, cell: int, reach: Plane, result: Plane) -> None:
+def advance(points: Plane, field: Plane, cell: int, result: Plane) -> None:
+    """Move each point by the mean vector of the four cells nearest to it."""
     rows, columns = field.shape[:2]
+    scale, half = np.float32(1 / cell), np.float32(0.5)
     for b in range(len(points)):
-        dy = dx = np.float32(0)
-        for corner in range(4):
-            y = points[b, 0] + (reach[0] if corner // 2 else -reach[0])
-            x = points[b, 1] + (reach[1] if corner % 2 else -reach[1])
-            i, j = min(max(int(y / cell), 0), rows - 1), min(max(int(x / cell), 0), columns - 1)
-            dy += field[i, j, 0]
-            dx += field[i, j, 1]
-        result[b, 0], result[b, 1] = points[b, 0] + dy / 4, points[b, 1] + dx / 4
+        i, j = int(points[b, 0] * scale + half), int(points[b, 1] * scale + half)
+        above, below = min(max(i - 1, 0), rows - 1), min(max(i, 0), rows - 1)
+        left, right = min(max(j - 1, 0), columns - 1), min(max(j, 0), columns - 1)
+        for axis in range(2):
+            upper = field[above, left, axis] + field[above, right, axis]
+            lower = field[below, left, axis] + field[below, right, axis]
+            result[b, axis] = points[b, axis] + (upper + lower) * np.float32(0.25)
 
 
 @jit.kernel
-def _steady_offsets(path: Plane, anchor: int, dead: float, fade: float) -> Origins:
+def steady_offsets(path: Plane, anchor: int, zoom: Plane) -> Origins:
+    """[block, frame, 2] in whole pixels of a plane that is `zoom` times smaller than the path's.
+
+    Rounding a track adds jitter. So only a fitted velocity is rounded, with what strays far from
+    it: the DFT absorbs the steady fraction that is left.
+    """
     depth, count = path.shape[:2]
     offsets = np.empty((count, depth, 2), np.int32)
+    weights, norm = np.empty(depth, np.float32), 0.0
+    for t in range(depth):
+        weights[t] = (t - anchor) * (1 - abs(t - anchor) / depth)
+        norm += weights[t] * (t - anchor)
     for b in range(count):
         for axis in range(2):
-            moment = norm = 0.0
+            start, scale, velocity = path[anchor, b, axis], np.float32(1) / zoom[axis], np.float32(0)
             for t in range(depth):
-                w = 1 - fade * abs(t - anchor) / 9
-                moment += w * (t - anchor) * path[t, b, axis]
-                norm += w * (t - anchor) ** 2
-            velocity = moment / norm
+                velocity += weights[t] * (path[t, b, axis] - start)
+            velocity *= scale / np.float32(norm)
             for t in range(depth):
-                rest = path[t, b, axis] - velocity * (t - anchor)
-                offsets[b, t, axis] = np.rint(velocity) * (t - anchor) + (np.rint(rest) if abs(rest) > dead else 0)
+                elapsed = np.float32(t - anchor)
+                rest = (path[t, b, axis] - start) * scale - velocity * elapsed
+                offsets[b, t, axis] = np.rint(velocity) * elapsed + np.rint(rest) * np.float32(abs(rest) > TOLERANCE)
     return offsets
 
 
 @jit.kernel
-def _add_mismatch(a: Plane, b: Plane, corners: Origins, offsets: Origins, moved: Plane, still: Plane) -> None:
+def add_advantage(a: Plane, b: Plane, corners: Origins, offsets: Origins, advantage: Plane) -> None:
+    """Add by how much each patch of `a` fits `b` better when moved than when still, in squared error."""
     height, width = a.shape
-    if height < 16 or width < 16:
+    if height < PATCH or width < PATCH:
         return
     for n in range(len(corners)):
-        top, left = min(max(corners[n, 0], 0), height - 16), min(max(corners[n, 1], 0), width - 16)
+        top, left = min(max(corners[n, 0], 0), height - PATCH), min(max(corners[n, 1], 0), width - PATCH)
         y0, x0 = top + offsets[n, 0], left + offsets[n, 1]
-        if (y0 == top and x0 == left) or not (0 <= y0 <= height - 16 and 0 <= x0 <= width - 16):
+        if (y0 == top and x0 == left) or not (0 <= y0 <= height - PATCH and 0 <= x0 <= width - PATCH):
             continue
-        p = q = np.float32(0)
-        for y in range(16):
-            for x in range(16):
+        total = np.float32(0)
+        for y in range(PATCH):
+            for x in range(PATCH):
                 own = a[np.uintp(top + y), np.uintp(left + x)]
-                p += (own - b[np.uintp(y0 + y), np.uintp(x0 + x)]) ** 2
-                q += (own - b[np.uintp(top + y), np.uintp(left + x)]) ** 2
-        moved[n] += p
-        still[n] += q
+                still, moved = own - b[np.uintp(top + y), np.uintp(left + x)], own - b[np.uintp(y0 + y), np.uintp(x0 + x)]
+                total += still * still - moved * moved
+        advantage[n] += total
 
 
 def fill_holes(origins: Origins, shape: tuple[int, ...], transform: Transform, step: int) -> Origins:
     """Add blocks where the grid has drawn apart in the frames nearest to this step, and sort all by row."""
     middle, reach = transform.depth // 2, transform.time_hop // 2
-    near = origins[:, middle - reach : middle + reach + 1]
     cell = max(1, transform.block // 4)
     tops, lefts = transform.grid_lines(shape, step)
-    holes = _find_holes(near, shape[0], shape[1], transform.block, cell, tops[0], lefts[0], transform.hop, len(lefts))
+    near = np.ascontiguousarray(origins[:, middle - reach : middle + reach + 1])
+    covered = np.zeros((near.shape[1], -(-shape[0] // cell), -(-shape[1] // cell)), np.bool_)
+    holes = _find_holes(near, covered, transform.block, cell, tops, lefts, transform.hop)
     filled = np.concatenate([origins, origins[holes[:, 0]] + holes[:, None, 1:]])
-    P["extra"] = len(holes) / len(origins)
     return filled[np.argsort(filled[:, middle, 0], kind="stable")]
 
 
 @jit.kernel
-def _cover(covered, t, top, left, block, cell):
-    rim = block // 8
-    for i in range(max((top + rim + cell // 2) // cell, 0), min((top + block - rim + cell // 2) // cell, covered.shape[1])):
-        for j in range(max((left + rim + cell // 2) // cell, 0), min((left + block - rim + cell // 2) // cell, covered.shape[2])):
+def _cover(covered: NDArray[np.bool_], t: int, top: int, left: int, block: int, cell: int) -> None:
+    """Mark the cells under a block, less its rim, where the window is too faint to count."""
+    near, far = block // 8 + cell // 2, block - block // 8 + cell // 2
+    for i in range(max((top + near) // cell, 0), min((top + far) // cell, covered.shape[1])):
+        for j in range(max((left + near) // cell, 0), min((left + far) // cell, covered.shape[2])):
             covered[t, i, j] = True
 
 
 @jit.kernel
-def _find_holes(origins, height, width, block, cell, first_top, first_left, hop, columns):
+def _find_holes(
+    origins: Origins, covered: NDArray[np.bool_], block: int, cell: int, tops: Origins, lefts: Origins, hop: int
+) -> Origins:
+    """[hole, (a block of the grid, dy, dx)]: that block's track, so shifted, covers the hole."""
     count, depth = origins.shape[:2]
-    covered = np.zeros((depth, -(-height // cell), -(-width // cell)), np.bool_)
     for t in range(depth):
         for b in range(count):
             _cover(covered, t, origins[b, t, 0], origins[b, t, 1], block, cell)
     holes = np.empty((covered.size, 3), np.int32)
     found = 0
     for n in range(depth):
-        t = n // 2 if n % 2 else depth - 1 - n // 2
+        t = n // 2 if n % 2 else depth - 1 - n // 2  # the outer frames first: their holes are the widest
         for i in range(covered.shape[1]):
             for j in range(covered.shape[2]):
                 if covered[t, i, j]:
                     continue
                 top, left = i * cell - block // 4, j * cell - block // 4
-                row = min(max((top - first_top + hop // 2) // hop, 0), count // columns - 1)
-                model = row * columns + min(max((left - first_left + hop // 2) // hop, 0), columns - 1)
+                row = min(max((top - tops[0] + hop // 2) // hop, 0), len(tops) - 1)
+                model = row * len(lefts) + min(max((left - lefts[0] + hop // 2) // hop, 0), len(lefts) - 1)
                 dy, dx = top - origins[model, t, 0], left - origins[model, t, 1]
                 holes[found, 0], holes[found, 1], holes[found, 2] = model, dy, dx
                 found += 1

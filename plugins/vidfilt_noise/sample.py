@@ -1,0 +1,133 @@
+"""Spreads a few hundred blocks over a stretch of frames, and measures small cells of them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vidfilt import Blocks, Format, Frame, Plane, Transform, kernel
+
+BLOCK, CELL = 16, 4
+SIDE = BLOCK // CELL
+MAX_BLOCKS = 800
+REPEAT = 0.12  # a frame that changes by less than this share of the usual change is a repeat
+
+
+class Cells(NamedTuple):
+    """Each is [block, cell]. For noise alone, `flutter` and `texture` are independent."""
+
+    flutter: Plane  # the variance of second differences in time: noise, and what leaks from the picture
+    steadiness: Plane  # the flutter in the quieter half of the frames, as a share of the whole
+    texture: Plane  # the variance of the pixels' means over each half of the frames
+    brightness: Plane
+
+
+def hann(size: int) -> ArrayLike:
+    """It leaks little, so that strong, slow picture stays out of the frequencies where noise is measured."""
+    return np.sin(np.pi * (np.arange(size) + 1) / (size + 1)) ** 2
+
+
+def distinct_frames(frames: Sequence[Frame]) -> list[int]:
+    """Which frames are not repeats of the one before."""
+    stride = max(1, frames[0].planes[0].shape[0] // 32)
+    changes = np.array([np.square(a.planes[0][::stride] - b.planes[0][::stride]).mean() for a, b in pairwise(frames)])
+    if not len(changes):
+        return [0]
+    # A held picture changes once in several frames, so the usual change is taken from the largest few.
+    usual = np.sort(changes)[-max(1, len(changes) // 4)]
+    repeats = changes <= REPEAT * usual
+    # Many quiet frames in a row are a pause in the movement, unless nothing at all changes.
+    for run in np.split(np.arange(len(changes)), np.flatnonzero(np.diff(repeats)) + 1):
+        if len(run) > 3:
+            repeats[run] &= changes[run] == 0
+    return [0, *(np.flatnonzero(~repeats) + 1).tolist()]
+
+
+def scatter(frames: Sequence[Frame], used: list[int], format: Format, plane: int) -> Blocks:
+    """Blocks that span the frames numbered `used`, and follow motion if it is known."""
+
+    def transform(depth: int) -> Transform:
+        return Transform(hann, BLOCK, depth, hop=1, time_hop=1)
+
+    shape = frames[0].planes[plane].shape
+    # An odd spacing keeps the blocks out of step with a codec's.
+    spacing = int(max(BLOCK / 2, np.sqrt(shape[0] * shape[1] / MAX_BLOCKS))) | 1
+    lines = [np.arange(0, max(size - BLOCK, 0) + 1, spacing) for size in shape]
+    corners = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 2)
+    blocks = Blocks.place(transform(len(frames)), format, frames, plane, corners)
+    origins = np.broadcast_to(blocks.origins, (len(blocks), len(frames), 2))[:, used]
+    return replace(blocks, transform=transform(len(used)), frames=[frames[t] for t in used], origins=origins)
+
+
+def powers(blocks: Blocks) -> Plane:
+    """[block, kt, ky, kx], on the scale of variance."""
+    transform = blocks.transform
+    gain = np.square(transform.fades[0]).sum() * np.square(transform.windows[0]).sum()
+    # Other depths are rare, and not worth compiling for.
+    raw = blocks.powers() if transform.depth == BLOCK else np.abs(blocks.coefficients()) ** 2
+    return np.asarray(raw / gain, np.float32)
+
+
+def measure_cells(blocks: Blocks) -> Cells:
+    """The blocks must span four frames or more."""
+    patches = np.empty((len(blocks.frames), len(blocks), BLOCK, BLOCK), np.float32)
+    for t, pixels in enumerate(blocks.pixels):
+        cut_patches(pixels, np.ascontiguousarray(blocks.origins[:, t]), patches[t])
+    cells = Cells(*cell_statistics(patches.reshape(len(patches), len(blocks), -1)))
+    if blocks.plane and blocks.format.family == "yuv":
+        return cells._replace(brightness=np.broadcast_to(blocks.brightness()[:, None], cells.flutter.shape))
+    return cells
+
+
+@kernel
+def cut_patches(plane: Plane, origins: NDArray[np.int32], patches: Plane) -> None:
+    """What lies outside the plane is taken from its rim."""
+    height, width = plane.shape
+    for n in range(len(origins)):
+        top, left = origins[n, 0], origins[n, 1]
+        for y in range(BLOCK):
+            row = min(max(top + y, 0), height - 1)
+            if 0 <= left <= width - BLOCK:
+                for x in range(BLOCK):
+                    patches[n, y, x] = plane[row, np.uintp(left + x)]
+            else:
+                for x in range(BLOCK):
+                    patches[n, y, x] = plane[row, min(max(left + x, 0), width - 1)]
+
+
+@kernel
+def cell_statistics(patches: Plane) -> Plane:
+    """From [frame, block, pixel] to the fields of `Cells`."""
+    depth, count, area = patches.shape
+    result = np.empty((4, count, SIDE * SIDE), np.float32)
+    sums = np.empty((4, area), np.float32)  # flutter in each half of the frames, then the mean in each
+    half = depth // 2
+    for n in range(count):
+        for row in range(4):
+            for i in range(area):
+                sums[row, i] = 0
+        for t in range(depth):
+            later = int(t >= half)
+            share = np.float32(1 / (depth - half if later else half))
+            for i in range(area):
+                sums[2 + later, i] += patches[t, n, i] * share
+            if 0 < t < depth - 1:
+                for i in range(area):
+                    bend = patches[t - 1, n, i] + patches[t + 1, n, i] - np.float32(2) * patches[t, n, i]
+                    sums[later, i] += bend * bend
+        for cell in range(SIDE * SIDE):
+            early = late = total = squares = 0.0
+            for pixel in range(CELL * CELL):
+                i = (cell // SIDE * CELL + pixel // CELL) * BLOCK + cell % SIDE * CELL + pixel % CELL
+                first, second = np.float64(sums[2, i]), np.float64(sums[3, i])
+                early, late = early + sums[0, i], late + sums[1, i]
+                total, squares = total + first + second, squares + first * first + second * second
+            mean = total / (2 * CELL * CELL)
+            result[0, n, cell] = (early + late) / (6 * (depth - 2) * CELL * CELL)
+            result[1, n, cell] = 2 * min(early, late) / (early + late + 1e-12)
+            result[2, n, cell] = squares / (2 * CELL * CELL) - mean * mean
+            result[3, n, cell] = mean
+    return result
