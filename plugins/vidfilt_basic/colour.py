@@ -35,7 +35,7 @@ def matrix_name(format: Format) -> str:
 
 def _rgb_to_yuv(name: str) -> Matrix:
     if name == "ycgco":
-        return YCGCO
+        return np.asarray(YCGCO)
     if name not in RED_AND_BLUE:
         known = ", ".join([*RED_AND_BLUE, "ycgco"])
         raise VidfiltError(f"convert_colour cannot convert the colour matrix '{name}'. It knows {known}.")

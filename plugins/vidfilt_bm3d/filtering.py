@@ -1,0 +1,97 @@
+"""Shrinks groups of blocks in a 3-D transform, and adds them back where they came from."""
+
+import numpy as np
+
+from vidfilt import Plane, kernel
+from vidfilt_bm3d.block import dct, inverse_dct, load, store, total
+from vidfilt_bm3d.matching import Places
+from vidfilt_bm3d.transforms import SIZE, TAPER
+
+
+@kernel
+def haar(blocks: Plane, size: int, inverse: bool) -> None:
+    """The orthonormal Haar transform across any number of blocks, in place. Each butterfly is its own inverse."""
+    levels = 0
+    while 1 << levels < size:
+        levels += 1
+    for level in range(levels):
+        gap = 1 << (levels - 1 - level if inverse else level)
+        for first in range(0, size - gap, 2 * gap):
+            share = np.float32(gap) / np.float32(min(2 * gap, size - first))
+            cosine, sine = np.sqrt(share), np.sqrt(np.float32(1) - share)
+            a, b = load(blocks, first), load(blocks, first + gap)
+            store(a * cosine + b * sine, blocks, first)
+            store(a * sine - b * cosine, blocks, first + gap)
+
+
+@kernel
+def analyse(stack: Plane, group: Places, size: int, blocks: Plane) -> None:
+    for member in range(size):
+        store(dct(load(stack, group[member, 0], group[member, 1], group[member, 2])), blocks, member)
+    haar(blocks, size, size < 0)  # a literal False would be compiled as a second specialisation
+
+
+@kernel
+def collaborate(
+    noisy: Plane,
+    guide: Plane,
+    hard: bool,
+    places: Places,
+    sizes: Places,
+    noise: Plane,
+    factors: Plane,
+    window: Plane,
+    sums: Plane,
+    corners: Plane,
+) -> None:
+    """Filter each group, and add its blocks to `sums`, and their weights to `corners` at their top left pixels.
+
+    `noise[0]` times a group's factor is the hard threshold on power, or else the noise of the Wiener gain.
+    A group weighs the inverse of the noise that it lets through. Its mean is never shrunk.
+    """
+    blocks = np.empty((places.shape[2], SIZE, SIZE), np.float32)
+    pilots = np.empty((places.shape[2], SIZE, SIZE), np.float32)
+    for column in range(places.shape[0]):
+        for row in range(places.shape[1]):
+            group, size = places[column, row], np.intp(sizes[column, row])
+            analyse(noisy, group, size, blocks)
+            if not hard:
+                analyse(guide, group, size, pilots)
+            level = load(noise, 0) * factors[row, column]
+            mean, passed = blocks[0, 0, 0], noise[0, 0, 0] * factors[row, column]
+            for member in range(size):
+                block = load(blocks, member)
+                if hard:
+                    gain = block * block > level
+                else:
+                    pilot = load(pilots, member)
+                    gain = pilot * pilot / (pilot * pilot + level)
+                passed += total(gain * gain * level)
+                store(block * gain, blocks, member)
+            blocks[0, 0, 0] = mean
+            haar(blocks, size, size > 0)
+            weight = np.float32(1) / passed
+            taper = load(window, 0) * weight
+            for member in range(size):
+                slot, y, x = group[member, 0], group[member, 1], group[member, 2]
+                store(load(sums, slot, y, x) + inverse_dct(load(blocks, member)) * taper, sums, slot, y, x)
+                corners[slot, y, x] += weight
+
+
+@kernel
+def normalise(sums: Plane, corners: Plane, result: Plane) -> None:
+    """Divide by the weights. Spreading each over its window here, once, halves the work of adding blocks up."""
+    height, width = result.shape
+    line = np.zeros(width + SIZE - 1, np.float32)
+    for y in range(height):
+        for x in range(width):
+            line[x + SIZE - 1] = 0
+        for tap in range(min(SIZE, y + 1)):
+            above = corners[y - tap]
+            for x in range(width):
+                line[x + SIZE - 1] += TAPER[tap] * above[x]
+        for x in range(width):
+            weight = np.float32(0)
+            for tap in range(SIZE):
+                weight += TAPER[tap] * line[x + tap]
+            result[y, x] = sums[y, x] / weight

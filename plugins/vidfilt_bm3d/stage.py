@@ -1,0 +1,65 @@
+"""The bm3d stage."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from pydantic import Field
+
+from vidfilt import Clip, Format, Frame, NoiseProfile, PipelineError, PlaneNoise, Stage, paired
+
+Pair = tuple[Frame, Frame | None]
+
+
+class Bm3d(Stage):
+    """Denoise by block matching and 3-D filtering (Dabov, Foi, Katkovnik and Egiazarian, 2007).
+
+    Similar 8x8 blocks are stacked and filtered together: first by a hard threshold, then by a Wiener
+    filter that the first result guides. A clip wired to `guide` takes the place of that first result.
+    After estimate_motion, the search in other frames follows the motion.
+    """
+
+    sigma: float | None = Field(
+        None, ge=0, le=255, description="White noise of this level. By default, the noise that estimate_noise found."
+    )
+    strength: float = Field(1, ge=0, le=100, description="Multiplies the noise's level.")
+    radius: int = Field(0, ge=0, le=16, description="Frames to search on each side. 0 works frame by frame.")
+    step: int = Field(4, ge=1, le=8, description="Pixels between groups. Twice the step is a quarter of the work.")
+    search: int = Field(12, ge=0, le=32, description="Pixels to search on each side, within a block's own frame.")
+
+    @property
+    def context(self) -> int:
+        return 4 * self.radius  # twice the radius for each step
+
+    def apply(self, clip: Clip, guide: Clip | None = None) -> Clip:
+        if self.sigma == 0 or self.strength == 0:
+            if guide:
+                guide.close()
+            return clip
+        if guide is None:
+            clip, first = clip.fork(2)
+            guide = Clip(clip.format, self._step(((frame, None) for frame in first), clip.format, hard=True))
+        return Clip(clip.format, self._step(paired(clip, guide, ("bm3d's clip", "its guide")), clip.format, hard=False))
+
+    def _step(self, pairs: Iterator[Pair], format: Format, hard: bool) -> Iterator[Frame]:
+        from vidfilt_bm3d.window import HARD, WIENER, Input, Search, denoise_scene
+
+        cuts = 0
+
+        def scene_number(pair: Pair) -> int:
+            nonlocal cuts
+            cuts += pair[0].starts_scene
+            return cuts
+
+        for _, scene in groupby(pairs, scene_number):
+            inputs = (Input(frame, guide, self._noise(frame)) for frame, guide in scene)
+            yield from denoise_scene(
+                inputs, format, Search(self.radius, self.step, self.search), HARD if hard else WIENER
+            )
+
+    def _noise(self, frame: Frame) -> list[PlaneNoise]:
+        profile = (
+            frame.note(NoiseProfile) if self.sigma is None else NoiseProfile.white([self.sigma] * len(frame.planes))
+        )
+        if profile is None:
+            raise PipelineError("bm3d does not know the noise. Give it a sigma, or put estimate_noise before it.")
+        return [plane.scaled(self.strength) for plane in profile.planes]
