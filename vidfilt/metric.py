@@ -1,18 +1,20 @@
 """Metrics, and the pairing and totals that the host does for them."""
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
+from vidfilt import threads
 from vidfilt.clip import Clip
 from vidfilt.errors import VidfiltError
 from vidfilt.frame import Format, Frame
 from vidfilt.stage import Named
-from vidfilt.threads import in_parallel
 
 
 class Metric(Named):
@@ -21,6 +23,8 @@ class Metric(Named):
     needs_truth: ClassVar[bool] = True
     span: ClassVar[int] = 1  # how many frames `measure` sees, ending with the current one
     unit: ClassVar[str] = ""
+    better: ClassVar[Literal["higher", "lower"] | None] = "higher"  # None: it describes, and picks no winner
+    timed: ClassVar[bool] = False  # it reads the clock, so `compare` gives it a run with nothing else going on
 
     def measure(self, test: Sequence[Frame], reference: Sequence[Frame], format: Format) -> float | Mapping[str, float]:
         """One number, or several by the suffix that each adds to the metric's name."""
@@ -31,7 +35,10 @@ class Metric(Named):
         return measured
 
     def start(self, format: Format) -> "Meter":
-        """Override this, in place of `measure`, for a metric that keeps state from frame to frame."""
+        """Override this, in place of `measure`, for a metric that keeps state from frame to frame.
+
+        Raise `VidfiltError` for a format that the metric cannot take.
+        """
         return Meter(self, format)
 
 
@@ -54,37 +61,67 @@ class Meter:
         """Each frame's measurement, by suffix."""
         return self._measured
 
+    def close(self) -> None:
+        """Release what the meter holds. It is called also when a job fails."""
+
 
 @dataclass(frozen=True)
 class Score:
     """One metric's result for a clip."""
 
     total: float
-    frames: list[float]
-    unit: str
+    frames: list[float]  # a metric that spans several frames has no value for the first ones
+    metric: Metric
+    middle: float | None = None  # the total without the frames at each end
 
     def __str__(self) -> str:
-        return f"{self.total:.{2 if self.unit or abs(self.total) > 1 else 4}f} {self.unit}".strip()
+        return f"{figure(self.total, self.metric.unit)} {self.metric.unit}".strip()
+
+
+def figure(value: float, unit: str) -> str:
+    """A score with as many decimals as people compare."""
+    return f"{value:.{0 if abs(value) >= 1000 else 2 if unit or abs(value) > 1 else 4}f}"
+
+
+def number(value: float | None, digits: int = 6) -> float | None:
+    """A score for JSON, which has no NaN or infinity."""
+    return round(value, digits) if value is not None and math.isfinite(value) else None
 
 
 class Scoreboard:
-    """Takes several metrics over one clip."""
+    """Takes several metrics over one clip. Close it when done.
 
-    def __init__(self, metrics: Iterable[Metric], format: Format) -> None:
+    Inside a job it uses the job's threads. Elsewhere it has up to `workers` of its own; None is one for each core.
+    """
+
+    def __init__(self, metrics: Iterable[Metric], format: Format, workers: int | None = 1) -> None:
         self._meters = [metric.start(format) for metric in metrics]
+        self._pool = None if workers == 1 else ThreadPoolExecutor(workers or threads.available_cores(), "vidfilt")
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown()
+        for meter in self._meters:
+            meter.close()
 
     def add(self, test: Frame, reference: Frame) -> None:
-        in_parallel(lambda meter: meter.add(test, reference), self._meters)
+        each = self._pool.map if self._pool else threads.in_parallel
+        list(each(lambda meter: meter.add(test, reference), self._meters))
 
     def finish(self, margin: int = 0) -> dict[str, Score]:
-        """The scores by name. Totals leave out `margin` frames at each end."""
+        """The scores by name. Each `middle` leaves out `margin` frames at each end."""
         scores = {}
         for meter in self._meters:
             metric = meter.metric
             for suffix, values in meter.finish().items():
-                if counted := values[margin : len(values) - margin]:
-                    total, frames = metric.score(float(np.mean(counted))), list(map(metric.score, values))
-                    scores[f"{metric.name}_{suffix}".rstrip("_")] = Score(total, frames, metric.unit)
+                if len(values):
+                    inner = values[margin:-margin]
+                    scores[f"{metric.name}_{suffix}".rstrip("_")] = Score(
+                        metric.score(float(np.mean(values))),
+                        list(map(metric.score, values)),
+                        metric,
+                        metric.score(float(np.mean(inner))) if len(inner) else None,
+                    )
         return scores
 
 

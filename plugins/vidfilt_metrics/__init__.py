@@ -1,11 +1,13 @@
 """Metrics, and the stage that takes them."""
 
 from vidfilt import Registry, hookimpl
-from vidfilt_metrics.fidelity import Psnr, RMaeIfd, Ssim
+from vidfilt_metrics.cost import Size, Speed
+from vidfilt_metrics.fidelity import Psnr, RMaeIfd, Sigma, Ssim
 from vidfilt_metrics.removed import Flicker, Leak, Removed
 from vidfilt_metrics.stage import Metrics
+from vidfilt_metrics.vmaf import Vmaf
 
 
 @hookimpl
 def vidfilt_register(registry: Registry) -> None:
-    registry.add(Metrics, Psnr, Ssim, RMaeIfd, Removed, Leak, Flicker)
+    registry.add(Metrics, Psnr, Ssim, RMaeIfd, Vmaf, Sigma, Removed, Leak, Flicker, Size, Speed)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vidfilt import Format, Frame, Metric, Plane
+from vidfilt import Format, Frame, Metric, NoiseProfile, Plane
 
 IDENTICAL = 100.0  # dB, in place of infinity, which JSON cannot hold
 
@@ -76,3 +76,17 @@ class RMaeIfd(Metric):
 
     def score(self, measured: float) -> float:
         return min(IDENTICAL, 20 * math.log10(255 / measured)) if measured else IDENTICAL
+
+
+class Sigma(Metric):
+    """The first plane's noise: the level that estimate_noise found, and the root mean square error that is left."""
+
+    better = None
+
+    def measure(self, test: Sequence[Frame], reference: Sequence[Frame], format: Format) -> dict[str, float]:
+        profile = test[0].note(NoiseProfile)
+        found = {"found": profile.planes[0].sigma ** 2} if profile else {}
+        return {**found, "left": mean_square(test[0].planes[0] - reference[0].planes[0])}
+
+    def score(self, measured: float) -> float:
+        return math.sqrt(measured)

@@ -8,11 +8,14 @@ import numpy as np
 from vidfilt import Format, Frame, Metric
 from vidfilt_metrics.fidelity import luma, mean_square
 
+FROZEN = 1e-3  # code values
+
 
 class Removed(Metric):
     """The standard deviation of what was taken out of each plane, in 8-bit code values."""
 
     needs_truth = False
+    better = None
 
     def measure(self, test: Sequence[Frame], reference: Sequence[Frame], format: Format) -> dict[str, float]:
         planes = zip(format.plane_names, test[0].planes, reference[0].planes, strict=True)
@@ -26,6 +29,7 @@ class Leak(Metric):
     """How much picture shows in the removed luma: its correlation with the result's fine detail. Near 0 is best."""
 
     needs_truth = False
+    better = None  # it is negative for a filter that sharpens
 
     def measure(self, test: Sequence[Frame], reference: Sequence[Frame], format: Format) -> float:
         from scipy.ndimage import uniform_filter
@@ -41,6 +45,7 @@ class Flicker(Metric):
 
     needs_truth = False
     span = 2
+    better = "lower"
 
     def measure(self, test: Sequence[Frame], reference: Sequence[Frame], format: Format) -> float:
         from scipy.ndimage import uniform_filter
@@ -48,4 +53,7 @@ class Flicker(Metric):
         # The input decides what is still, so that every filter is judged on the same places.
         movement = uniform_filter(np.abs(luma(reference[1], format) - luma(reference[0], format)), 15)
         change = np.abs(luma(test[1], format) - luma(test[0], format))
-        return float(change[movement <= np.quantile(movement[::4, ::4], 0.25)].mean(dtype=float))
+        live = movement > FROZEN  # black bars and captions never change, and would fill the quarter
+        if live.any():
+            change = change[live & (movement <= np.quantile(movement[live][::7], 0.25))]
+        return float(change.mean(dtype=float))

@@ -1,13 +1,13 @@
 """The stage that scores a clip as it passes."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import Field
 
-from vidfilt import Clip, Frame, Job, PipelineError, Registered, Scoreboard, Stage, paired
-from vidfilt.media import read_clip
+from vidfilt import Clip, Frame, Job, Metric, PipelineError, Registered, Scoreboard, Stage, media, paired
 
 
 class Metrics(Stage):
@@ -25,24 +25,30 @@ class Metrics(Stage):
         return False
 
     def apply(self, clip: Clip, truth: Clip | None = None, source: Clip | None = None, *, job: Job) -> Clip:
+        if self.reference and truth:
+            raise PipelineError("metrics has two truths: 'reference', and a second clip under 'from'. Remove one.")
         if self.reference:
-            truth = read_clip(self.reference, job)
-        other = truth or source
-        names = self.measure or (["psnr", "ssim", "r_mae_ifd"] if truth else ["removed"])
+            truth = media.read_clip(self.reference, job)
+        names = dict.fromkeys(self.measure or (["psnr", "ssim", "r_mae_ifd"] if truth else ["removed"]))
         metrics = [job.registry.metrics[name]() for name in names]
-        if other is None or (not truth and any(metric.needs_truth for metric in metrics)):
-            raise PipelineError("metrics needs the truth. Give 'reference: FILE', or a second clip under 'from'.")
-        if truth and source:
-            source.close()
-        pairs = paired(clip, other, ("the result", str(self.reference or "the clip it is scored against")))
+        words: dict[str, str] = {}
+        totals: dict[str, float] = {}
 
-        def frames() -> Iterator[Frame]:
-            board = Scoreboard(metrics, clip.format)
-            for frame, reference in pairs:
-                board.add(frame, reference)
-                yield frame
-            scores = board.finish()
-            words = ", ".join(f"{name} {score}" for name, score in scores.items())
-            job.tell("metrics", words, {name: score.total for name, score in scores.items()})
+        def scored(pairs: Iterator[tuple[Frame, Frame]], chosen: list[Metric]) -> Iterator[Frame]:
+            with closing(Scoreboard(chosen, clip.format)) as board:
+                for frame, other in pairs:
+                    board.add(frame, other)
+                    yield frame
+                for name, score in board.finish().items():
+                    words[name], totals[name] = f"{name} {score}", score.total
+            job.tell("metrics", ", ".join(words.values()), totals)
 
-        return Clip(clip.format, frames())
+        for sighted, other, name in (True, truth, str(self.reference or "the truth")), (False, source, "its source"):
+            chosen = [metric for metric in metrics if metric.needs_truth == sighted]
+            if chosen and not other:
+                raise PipelineError("metrics needs the truth. Give 'reference: FILE', or a second clip under 'from'.")
+            if chosen and other:
+                clip = Clip(clip.format, scored(paired(clip, other, ("the result", name)), chosen))
+            elif other:
+                other.close()
+        return clip

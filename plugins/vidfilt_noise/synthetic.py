@@ -11,12 +11,13 @@ GRAIN_BLUR = 0.8  # pixels
 
 
 class AddNoise(Stage):
-    """Add seeded noise, rounded and clipped as a camera would. A frame's noise depends only on the seed and its index."""
+    """Add seeded noise, rounded and clipped as a camera would. The seed and a frame's index fix its noise."""
 
     by_field = False
 
     kind: Literal["white", "grain", "shot", "impulse"] = Field(
-        "white", description="Grain is blurred by 0.8 pixels; shot noise grows with brightness; impulses are black or white."
+        "white",
+        description="Grain is blurred by 0.8 pixels; shot noise grows with brightness; impulses are black or white.",
     )
     sigma: float = Field(10, ge=0, le=255, description="The standard deviation; for shot noise, at mid-grey.")
     density: float = Field(0.002, ge=0, le=1, description="The share of pixels that impulses hit.")
@@ -24,7 +25,9 @@ class AddNoise(Stage):
     clip: bool = Field(True, description="Round to the clip's depth, and clip to its code values.")
 
     def apply(self, clip: Clip) -> Clip:
-        return clip.map(lambda frame: frame.with_planes(self._noisy(frame, n, clip.format) for n in range(len(frame.planes))))
+        return clip.map(
+            lambda frame: frame.with_planes(self._noisy(frame, n, clip.format) for n in range(len(frame.planes)))
+        )
 
     def _noisy(self, frame: Frame, number: int, format: Format) -> Plane:
         plane, random = frame.planes[number], np.random.default_rng([self.seed, frame.index, number])

@@ -1,0 +1,29 @@
+version: 1
+description: MS2T-DFT with phase-preserving hard colour shrinkage (Komatsu, Tyon and Saito). The paper's hop is 1.
+parameters:
+  sigma: auto
+  hop: 4
+  block: 16
+  window: butterworth
+  separate_means: true
+  basis: dft
+  sum_threshold: 2.3
+  difference_threshold: 2.7
+stages:
+  - decode
+  - convert_colour: {to: rgb}
+  - estimate_noise: {method: corner, sigma: $sigma, span: 48}
+  - ms2t_analysis:
+      block: $block
+      hop: $hop
+      window: $window
+      separate_means: $separate_means
+      basis: $basis
+      synthesis_window: false
+      stagger: false
+      follow_motion: false
+  - pphcs_shrink: {sum_threshold: $sum_threshold, difference_threshold: $difference_threshold}
+  - ms2t_synthesis
+  - mean_compensation
+  - convert_colour: {to: source}
+  - encode

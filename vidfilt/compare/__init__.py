@@ -1,0 +1,1 @@
+"""Runs several chains of filters on the same frames, scores them, and reports."""

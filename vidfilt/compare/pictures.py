@@ -1,0 +1,69 @@
+"""Takes the report's pictures as frames go by."""
+
+import base64
+import io
+from dataclasses import replace
+
+import numpy as np
+
+from vidfilt.clip import Clip
+from vidfilt.compare.results import Pictures
+from vidfilt.frame import Format, Frame
+from vidfilt.pipeline.api import Pipeline
+from vidfilt.registry import Registry
+
+MAX_WIDTH, MAX_HEIGHT = 960, 540  # larger frames are cropped, since scaling would hide the noise
+LOOP_PIXELS, MAX_LOOP = 6_000_000, 24
+
+
+def view(format: Format) -> tuple[int, int]:
+    """The width and height of the part that is shown."""
+    return min(format.width, MAX_WIDTH), min(format.height, MAX_HEIGHT)
+
+
+def loop(format: Format, frames: int) -> range:
+    """The frames that are shown. The still is the middle one."""
+    width, height = view(format)
+    count = min(frames, MAX_LOOP, LOOP_PIXELS // (width * height))
+    return range(first := (frames - count) // 2, first + count)
+
+
+class Camera:
+    """Keeps the centre of the frames in the middle of one clip."""
+
+    def __init__(self, format: Format, frames: int, registry: Registry) -> None:
+        self.pictures = Pictures()
+        self._format, self._loop, self._seen = format, loop(format, frames), 0
+        self._to_rgb = Pipeline(["decode", {"convert_colour": {"to": "rgb"}}], registry=registry)
+
+    def film(self, clip: Clip) -> Pictures:
+        for frame in clip:
+            self.add(frame)
+            if self._seen == self._loop.stop:
+                break
+        return self.pictures
+
+    def add(self, frame: Frame) -> None:
+        if self._seen in self._loop:
+            pixels = self._pixels(frame)
+            self.pictures.loop.append(_data_url(pixels, "jpeg", quality=90, subsampling=0))
+            if self._seen == self._loop[len(self._loop) // 2]:
+                self.pictures.still = _data_url(pixels, "png")
+        self._seen += 1
+
+    def _pixels(self, frame: Frame) -> np.ndarray:
+        format = replace(self._format, alpha=False)
+        with self._to_rgb.stream(Clip(format, [replace(frame, alpha=None)]), threads=1) as clip:
+            [rgb] = clip
+        width, height = view(format)
+        top, left = (format.height - height) // 2, (format.width - width) // 2
+        pixels = np.stack([plane[top : top + height, left : left + width] for plane in rgb.planes], axis=-1)
+        return np.asarray(np.rint(pixels).clip(0, 255), np.uint8)
+
+
+def _data_url(pixels: np.ndarray, kind: str, **options: int) -> str:
+    from matplotlib.image import imsave
+
+    file = io.BytesIO()
+    imsave(file, pixels, format=kind, pil_kwargs=options)
+    return f"data:image/{kind};base64,{base64.b64encode(file.getvalue()).decode()}"
