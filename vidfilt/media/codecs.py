@@ -1,0 +1,102 @@
+"""The video encoders: what each can hold, and settings that are visually lossless."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import av
+
+from vidfilt.errors import PipelineError, suggest
+from vidfilt.frame import Format
+from vidfilt.media.layouts import Layout, layouts
+from vidfilt.media.origin import Hdr10
+
+
+@dataclass(frozen=True)
+class Codec:
+    name: str
+    encoder: str
+    usual: Mapping[str, str] = field(default_factory=dict)
+    exact: Mapping[str, str] | None = None  # the options for lossless coding, if it has any
+    max_crf: int | None = None
+    parameters: str | None = None  # the option that passes settings to the library, HDR10 among them
+
+    @property
+    def always_exact(self) -> bool:
+        return self.exact == self.usual
+
+    def layouts(self, format: Format, muxer: str) -> list[Layout]:
+        """Those in which it can store pictures of this size."""
+        if self.name == "y4m":
+            deep = [
+                f"{kind}{depth}le" for kind in ("yuv420p", "yuv422p", "yuv444p", "gray") for depth in (9, 10, 12, 16)
+            ]
+            deep += ["yuv420p14le", "yuv422p14le", "yuv444p14le"]
+            return layouts(["yuv420p", "yuv422p", "yuv444p", "yuv411p", "yuva444p", "gray", *deep])
+        if self.name == "gif":
+            return layouts(["bgra"])  # a filter finds each frame's palette
+        names = [each.name for each in av.Codec(self.encoder, "w").video_formats or ()]
+        found = layouts(names + ["rgb24"] * (self.encoder == "libx264"))
+        if self.name in ("h264", "hevc"):
+            fields = 2 if self.name == "h264" and format.field_order != "progressive" else 1
+            found = [
+                each
+                for each in found
+                if not (
+                    each.alpha or format.width % each.subsampling[0] or format.height % (each.subsampling[1] * fields)
+                )
+            ]
+        if self.name == "vp9":  # its alpha rides in Matroska's side channel, which is read back only for 4:2:0
+            found = [each for each in found if not each.alpha or (each.name == "yuva420p" and muxer != "mp4")]
+        if self.name in ("tiff", "bmp"):  # few programs read the rest
+            found = [each for each in found if each.family != "yuv"]
+        return [] if self.name == "hevc" and min(format.width, format.height) < 16 else found
+
+
+_VP9 = {"deadline": "good", "cpu-used": "4", "row-mt": "1", "lag-in-frames": "12"}
+_FFV1 = {"g": "1", "slicecrc": "1"}
+_X264 = {"preset": "veryfast"}  # its short look-ahead and single reference keep a 1080p job small
+_X265 = {"preset": "veryfast"}
+_KNOWN = (
+    Codec("h264", "libx264", _X264 | {"crf": "14"}, _X264 | {"qp": "0"}, 51, "x264-params"),
+    Codec("hevc", "libx265", _X265 | {"crf": "15"}, _X265 | {"x265-params": "lossless=1"}, 51, "x265-params"),
+    Codec("av1", "libsvtav1", {"preset": "8", "crf": "18"}, None, 63, "svtav1-params"),
+    Codec("vp9", "libvpx-vp9", _VP9 | {"crf": "15"}, _VP9 | {"lossless": "1"}, 63),
+    Codec("ffv1", "ffv1", _FFV1, _FFV1),
+    Codec("prores", "prores_ks", {"vendor": "apl0"}),
+    Codec("mjpeg", "mjpeg", {"qmin": "1", "qmax": "2", "b": "2000M"}),
+    Codec("gif", "gif"),
+    *(Codec(name, name, {}, {}) for name in ("png", "tiff", "bmp", "dpx", "y4m")),
+)
+_ALIASES = {"x264": "h264", "h.264": "h264", "avc": "h264", "x265": "hevc", "h265": "hevc", "h.265": "hevc"}
+_EXACT_ENCODERS = {"ffvhuff", "huffyuv", "magicyuv", "qtrle", "rawvideo", "utvideo"}
+
+
+def codec_named(name: str) -> Codec:
+    """One of ours, or any other of FFmpeg's video encoders with its own defaults."""
+    name = _ALIASES.get(name.lower(), name.lower())
+    for codec in _KNOWN:
+        if name in (codec.name, codec.encoder):
+            return codec
+    try:
+        if av.Codec(name, "w").type == "video":
+            return Codec(name, name, exact={} if name in _EXACT_ENCODERS else None)
+    except ValueError:
+        pass
+    raise PipelineError(f"there is no video encoder '{name}'. {suggest(name, [each.name for each in _KNOWN[:6]])}")
+
+
+def hdr10_parameters(codec: Codec, hdr10: Hdr10) -> list[str]:
+    """Mastering display and light level, as each library spells them."""
+    found = []
+    av1 = codec.name == "av1"
+    if hdr10.display:
+        xy = [f"{float(each):.5f}" if av1 else round(each * 50_000) for each in hdr10.display[:8]]
+        least, most = (f"{float(each):.4f}" if av1 else round(each * 10_000) for each in hdr10.display[8:])
+        key = "master-display" if codec.name == "hevc" else "mastering-display"
+        found.append(
+            f"{key}=G({xy[2]},{xy[3]})B({xy[4]},{xy[5]})R({xy[0]},{xy[1]})WP({xy[6]},{xy[7]})L({most},{least})"
+        )
+    if hdr10.light:
+        key = {"h264": "cll", "hevc": "max-cll", "av1": "content-light"}[codec.name]
+        found.append(f"{key}={hdr10.light[0]},{hdr10.light[1]}")
+    return found

@@ -1,0 +1,183 @@
+"""Decodes one video stream to pictures with sound times, and notices damage."""
+
+import re
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import chain
+from typing import Any
+
+import av
+
+from vidfilt import threads
+from vidfilt.errors import VidfiltError
+from vidfilt.media.source import MAX_PIXELS, Source, Taps, packet_time
+from vidfilt.media.times import Timeline, clock, fraction
+
+_MAX_THREADS = 8  # each holds pictures of its own, and more would only wait for the filters
+_MAX_RATE = 1000
+_SEEK_MARGINS = (0, 2, 16, 128)  # seconds
+
+
+@dataclass(frozen=True)
+class Decoded:
+    picture: Any  # the decoder's own memory: read it, never write it
+    time: Fraction  # on the source's clock
+    duration: Fraction
+
+
+class Decoder:
+    def __init__(self, source: Source, rate: Fraction | None, thread_count: int, warn: Callable[[str], None]) -> None:
+        self.source, self._warn, self._threads = source, warn, min(thread_count, _MAX_THREADS)
+        format = source.container.format
+        self.untimed = bool(format.flags & av.format.Flags.no_timestamps.value) or format.name.endswith("_pipe")
+        if rate and not (self.untimed or format.name in ("image2", "yuv4mpegpipe")):
+            raise VidfiltError(f"{source.label} has timestamps of its own. `rate` is for pictures and raw streams.")
+        self.untimed |= bool(rate)
+        self.rate = rate or self._nominal_rate()
+        self.time_base = 1 / self.rate if self.untimed else fraction(source.video.time_base) or 1 / self.rate
+        self.taps = Taps()
+        self._packets: Iterator[Any] = iter(())
+        self._damaged = 0
+        self._read = 0  # packets of the video
+        self._reached = Fraction(0)  # by any stream
+        self._byte: int | None = None
+
+    def _nominal_rate(self) -> Fraction:
+        video = self.source.video
+        stated = [video.codec_context.framerate if self.untimed else None, video.guessed_rate, video.average_rate]
+        rates = [rate for rate in map(fraction, stated) if rate and rate < _MAX_RATE] or [Fraction(25)]
+        # The guess is the finest step between frames, which says little of a variable rate.
+        return rates[0] if self.untimed or rates[0] < rates[-1] * 3 / 2 else rates[-1].limit_denominator(1001)
+
+    @property
+    def stated_end(self) -> Fraction | None:
+        """When the header says that the video ends or, if it is silent on that, the file."""
+        video, container = self.source.video, self.source.container
+        if self.untimed:
+            return None
+        if video.duration:
+            return Fraction((video.start_time or 0) + video.duration) * self.time_base
+        if match := re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", video.metadata.get("DURATION", "")):
+            stated = int(match[1]) * 3600 + int(match[2]) * 60 + Fraction(match[3])
+            return min(stated, Fraction(container.duration or 10**18, av.time_base))
+        return Fraction(container.duration, av.time_base) if container.duration else None
+
+    def pictures(self, since: Fraction | None = None) -> Generator[Decoded, None, None]:
+        """Those from a time on, the same as a reading from the top would give."""
+        timeline = Timeline(1 / self.rate, lambda words: self._warn(f"{self.source.label}: {words}"))
+        last, first_damage = None, None
+        for picture in self._from_before(since):
+            ticks = None if self.untimed else picture.best_effort_timestamp
+            time = timeline.place(None if ticks is None else ticks * self.time_base)
+            stated = 0 if self.untimed else picture.duration
+            last = Decoded(picture, time, stated * self.time_base if stated > 0 else 1 / self.rate)
+            if since is not None and time < since:
+                self._damaged = 0  # what a seek leaves undecodable, or what is not wanted anyway
+                self.taps.forget(time - 30)
+                continue
+            self._damaged += picture.is_corrupt or bool(getattr(picture, "decode_error_flags", 0))
+            if self._damaged and first_damage is None:
+                first_damage = time
+                self._warn(
+                    f"{self.source.label} is damaged near {clock(time - self.source.start)}. "
+                    "Frames from there on may be missing or patched up."
+                )
+            yield last
+        if last:
+            self._check_end(last.time + last.duration, self._damaged > 0 and first_damage is None)
+
+    def read_on(self, until: Fraction) -> None:
+        """Let the other streams catch up, when the video of an input that is read once is left early."""
+        while self.taps and self._reached < until and next(self._packets, None) is not None:
+            pass
+
+    def _from_before(self, since: Fraction | None) -> Iterator[Any]:
+        source = self.source
+        # AVI has no times to show frames by, and those that FFmpeg makes up change with a seek.
+        if since is None or source.once or self.untimed or source.container.format.name in ("avi", "gif", "image2"):
+            return self._decode()
+        # A seek can land late, as in MPEG-TS, or on a frame that needs earlier ones, as in an open GOP.
+        for target in (since - margin for margin in _SEEK_MARGINS if since - margin > source.start):
+            try:
+                source.container.seek(int(target / self.time_base), stream=source.video)
+            except av.FFmpegError:
+                break
+            pictures = self._decode()
+            for picture in pictures:
+                if picture.pts is None or picture.pts * self.time_base > since:
+                    break
+                if picture.key_frame:
+                    return chain([picture], pictures)
+        source.container, source.failure = source.open(), None
+        source.video = source.container.streams[source.video.index]
+        self._damaged, self._reached = 0, Fraction(0)
+        return self._decode()
+
+    def _context(self) -> Any:
+        video = self.source.video
+        context = video.codec_context
+        with_alpha = {"vp8": "libvpx", "vp9": "libvpx-vp9"}.get(context.name)  # FFmpeg's own decoders ignore it
+        if with_alpha and {key.lower(): value for key, value in video.metadata.items()}.get("alpha_mode") == "1":
+            own, context = context, av.CodecContext.create(with_alpha, "r")
+            for tag in ("colorspace", "color_primaries", "color_trc", "color_range"):
+                setattr(context, tag, getattr(own, tag))
+        if not context.is_open:
+            context.thread_type, context.thread_count = "AUTO", self._threads
+            context.options = {"max_pixels": str(MAX_PIXELS * 9 // 8)}  # decoders count their padding
+        return context
+
+    def _decode(self) -> Iterator[Any]:
+        context = self._context()
+        self._packets = self._video_packets()
+        crew = threads.current.get()
+        broken = None
+        for packet in chain(filter(None, self._packets), [None]):
+            if crew:
+                crew.check()
+            # Half a packet at the very end can make a threaded decoder give up the whole frames that it holds.
+            batch = [broken, packet] if broken is not None and packet is not None else [packet]
+            broken = batch.pop() if packet is not None and packet.is_corrupt else None
+            self._damaged += broken is not None
+            for each in batch:
+                try:
+                    yield from context.decode(each)
+                except av.FFmpegError as error:
+                    if isinstance(error, MemoryError):
+                        raise
+                    self._damaged += 1
+
+    def _video_packets(self) -> Iterator[Any]:
+        """Yields False for a packet of another stream, so that a caller can stop at any time."""
+        for packet in self.source.packets():
+            if (time := packet_time(packet)) is not None:
+                self._reached = max(self._reached, time + (packet.duration or 0) * (fraction(packet.time_base) or 0))
+            if packet.stream.index == self.source.video.index:
+                self._read += 1
+                self._byte = None if packet.pos is None else packet.pos + packet.size
+                yield packet
+            else:
+                if self.source.once:
+                    self.taps.put(packet)
+                yield False
+
+    def _check_end(self, end: Fraction, damaged: bool) -> None:
+        source, stated = self.source, self.stated_end
+        name, at = source.container.format.name, clock(end - source.start)
+        complete = 0 < source.video.frames <= self._read and not damaged
+        own = source.video.duration and name != "asf"  # otherwise it may be the sound that is longer
+        reached = end if own else max(end, self._reached)
+        # Where FFmpeg has to estimate the length, it says nothing of what is missing.
+        reliable = name.startswith(("mov", "matroska", "avi", "mxf", "asf", "flv"))
+        if reliable and stated and not complete and stated - reached > max(Fraction(1, 10), 2 / self.rate):
+            self._warn(
+                f"{source.label} was cut short: the picture ends at {at}, but should last until "
+                f"{clock(stated - source.start)}. About {round((stated - end) * self.rate)} frames are missing."
+            )
+        elif name == "avi" and source.video.frames * self.time_base - end > 2 / self.rate:
+            missing = round((source.video.frames * self.time_base - end) * self.rate)
+            self._warn(f"{source.label} was cut short at {at}. About {missing} frames are missing.")
+        elif source.failure:
+            self._warn(f"{source.label} cannot be read beyond {at} ({source.failure}). The rest is missing.")
+        elif damaged or (name == "yuv4mpegpipe" and source.path and (self._byte or 0) < source.path.stat().st_size):
+            self._warn(f"{source.label} was cut short or is damaged at its end. What follows {at} is missing.")

@@ -1,0 +1,158 @@
+"""Encodes frames to packets. It knows nothing of other streams, nor of where the packets go."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+import av
+
+from vidfilt.errors import PipelineError, VidfiltError, suggest
+from vidfilt.frame import Frame
+from vidfilt.media import colour
+from vidfilt.media.codecs import hdr10_parameters
+from vidfilt.media.logs import overheard
+from vidfilt.media.origin import filter_graph
+from vidfilt.media.pixels import channels, fill
+from vidfilt.media.plan import Plan
+from vidfilt.media.times import time_base
+
+_MAX_THREADS = 16
+_FIELD_ORDERS = {"progressive": 1, "top": 2, "bottom": 3}
+
+
+class VideoEncoder:
+    def __init__(self, plan: Plan, thread_count: int, container: Any = None) -> None:
+        """Open an encoder, as a new stream of a PyAV container if one is given. Bad settings fail here."""
+        self._plan, self._stored = plan, plan.stored
+        format, codec, layout = plan.format, plan.codec, plan.layout
+        steady = "timestamps" not in plan.container.holds or codec.name.startswith("mpeg")
+        self.tick = 1 / format.rate if steady else time_base(format)
+        name = "libx264rgb" if (codec.encoder, layout.family) == ("libx264", "rgb") else codec.encoder
+        self.stream: Any = None
+        if container is None:
+            self._context: Any = av.CodecContext.create(name, "w")
+        else:
+            try:
+                self.stream = container.add_stream(name, format.rate, time_base=self.tick)
+            except ValueError as error:
+                raise PipelineError(f"{plan.container.suffix} cannot hold {codec.name}. Write a .mkv.") from error
+            self._context = self.stream.codec_context
+        self._describe()
+        self._open(min(thread_count, _MAX_THREADS))
+        self._picture: Any = av.VideoFrame(format.width, format.height, layout.name)
+        colour.write_tags(self._picture, self._stored)
+        self._picture.time_base = self.tick
+        self._graph = self._filters()
+        self._durations: dict[int, int] = {}
+        self._last: int | None = None
+
+    def _describe(self) -> None:
+        plan, format, context = self._plan, self._plan.format, self._context
+        context.width, context.height = format.width, format.height
+        context.pix_fmt = "pal8" if plan.codec.name == "gif" else plan.layout.name
+        context.framerate, context.time_base = format.rate, self.tick  # or times snap to the rate
+        colour.write_tags(context, self._stored)
+        context.field_order = _FIELD_ORDERS[format.field_order]
+        if format.aspect:
+            context.sample_aspect_ratio = format.aspect
+        if self.stream is None:
+            return
+        if format.aspect:
+            with warnings.catch_warnings(action="ignore"):  # that PyAV 19 sets the stream's own, as Matroska needs
+                self.stream.sample_aspect_ratio = format.aspect
+        if plan.origin and plan.origin.display_matrix:
+            self.stream.set_display_matrix(plan.origin.display_matrix)
+        if plan.codec.name == "hevc" and plan.container.muxer in ("mp4", "mov"):
+            context.codec_tag = "hvc1"  # Apple's players refuse the other tag
+
+    def _options(self, thread_count: int) -> dict[str, str]:
+        plan, codec, request, origin = self._plan, self._plan.codec, self._plan.request, self._plan.origin
+        options = dict(codec.exact or {} if request.lossless else codec.usual)
+        if request.crf is not None:
+            options["crf"] = f"{request.crf:g}"
+        elif request.options.keys() & {"b", "qp"}:
+            options.pop("crf", None)
+        if origin and origin.chroma_location and plan.layout.subsampling == plan.format.subsampling != (1, 1):
+            options["chroma_sample_location"] = origin.chroma_location
+        if plan.format.field_order != "progressive" and codec.name in ("h264", "prores", "mpeg2video"):
+            options["flags"] = "+ildct+ilme"
+        if codec.name == "prores":
+            options["profile"] = "hq" if plan.layout.subsampling == (2, 1) else "4444"
+        if codec.name == "ffv1" and min(plan.format.width, plan.format.height) >= 16:
+            options["level"] = "3"  # slices, for threads and checksums; smaller pictures cannot be sliced
+        if plan.container.muxer == "avi" and codec.name == "h264":
+            options["bf"] = "0"  # AVI cannot say that frames are reordered
+        given = {key: value for key, value in request.options.items() if key != "pix_fmt"}
+        if codec.parameters:
+            parameters = {
+                "hevc": ["log-level=none", f"pools={thread_count}", f"frame-threads={min(thread_count, 4)}"],
+                "av1": [f"lp={min(thread_count, 6)}"],
+            }.get(codec.name, [])
+            if origin and origin.hdr10 and plan.format.transfer:
+                parameters += hdr10_parameters(codec, origin.hdr10)
+            parameters += filter(None, (options.get(codec.parameters), given.pop(codec.parameters, None)))
+            if parameters:
+                options[codec.parameters] = ":".join(parameters)
+        return options | given
+
+    def _open(self, thread_count: int) -> None:
+        context, name, given = self._context, self._plan.codec.name, self._plan.request.options
+        os.environ.setdefault("SVT_LOG", "1")  # errors only; it has no other switch
+        context.thread_type, context.thread_count = "AUTO", 1 if self.stream is None else thread_count
+        context.options = self._options(thread_count)
+        failure = None
+        with overheard() as lines:
+            try:
+                context.open()
+            except av.FFmpegError as error:
+                failure = error
+        said = [text.strip().rstrip(".") for _, _, text in lines]
+        refused = [
+            text for text in said if text.startswith(("Error parsing option", "Unknown option", "Invalid value"))
+        ]
+        if failure or (given and refused):
+            reason = next(iter(refused + said), failure.strerror if failure else "")
+            if given:
+                settings = ", ".join(f"{key}={value}" for key, value in given.items())
+                raise PipelineError(f"{name} refuses the options {settings}: {reason}.") from failure
+            raise VidfiltError(f"{name} cannot encode {self._plan.format}: {reason}. Try another codec.") from failure
+        for key in given.keys() & context.options.keys():  # what is left was not used
+            known = [option.name for option in context.supported_options.private] or ["b", "g"]
+            raise PipelineError(f"{name} has no option '{key}'. {suggest(key, known)}")
+
+    def _filters(self) -> Any:
+        """PyAV cannot set what some encoders read from each picture, but filters can."""
+        format, filters = self._plan.format, []
+        if format.field_order != "progressive":
+            filters.append(("setfield", "tff" if format.field_order == "top" else "bff"))
+        if format.aspect:  # an encoder that finds no ratio on a picture may forget its own
+            filters.append(("setsar", f"{format.aspect}:max=65535"))
+        if self._plan.codec.name == "gif":
+            filters.append(("elbg", "codebook_length=256:pal8=1:use_alpha=1:seed=1"))
+        return filter_graph(self._picture, self.tick, filters) if filters else None
+
+    def encode(self, frame: Frame, time: Fraction) -> Iterator[Any]:
+        plan, picture = self._plan, self._picture
+        picture.make_writable()  # a copy only if the encoder still holds the last picture
+        converted = colour.convert(frame, plan.format, self._stored)
+        fill(channels(picture, plan.layout), converted, self._stored, plan.layout.depth, plan.request.dither)
+        ticks = round(time / self.tick)
+        picture.pts = self._last = ticks if self._last is None else max(ticks, self._last + 1)
+        picture.duration = max(1, round((frame.duration or 1 / plan.format.rate) / self.tick))
+        self._durations[picture.pts] = picture.duration
+        if self._graph:
+            self._graph.push(picture)
+            picture = self._graph.pull()
+        return self._packets(picture)
+
+    def flush(self) -> Iterator[Any]:
+        return self._packets(None)
+
+    def _packets(self, picture: Any) -> Iterator[Any]:
+        for packet in self._context.encode_lazy(picture):
+            packet.duration = self._durations.pop(packet.pts, packet.duration)
+            if self.stream is not None:
+                packet.stream = self.stream
+            yield packet

@@ -1,0 +1,53 @@
+"""What the name of an input or an output stands for: a file, numbered pictures, a pipe or a URL."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+_PICTURES = "bmp dpx exr j2k jp2 jpeg jpg pam pbm pgm png ppm sgi tga tif tiff webp"
+
+
+def is_url(name: str) -> bool:
+    return bool(re.match(r"(?!file:)[a-z][a-z0-9+.-]+://", name, re.IGNORECASE))
+
+
+def local_path(name: str) -> Path:
+    return Path(unquote(urlsplit(name).path) if name.lower().startswith("file://") else name)
+
+
+def for_ffmpeg(path: Path) -> str:
+    """A spelling in which no colon can be taken for a protocol."""
+    return f"file:{path.absolute()}"
+
+
+@dataclass(frozen=True)
+class Numbered:
+    """Pictures named as in frames%04d.png."""
+
+    folder: Path
+    before: str
+    digits: int
+    after: str
+
+    @classmethod
+    def of(cls, path: Path) -> "Numbered | None":
+        """None for an ordinary name, and for a file that really has such a name."""
+        match = re.fullmatch(r"(.*)%(\d?\d?)d(.*)", path.name)
+        if not match or path.suffix[1:].lower() not in _PICTURES.split() or os.path.lexists(path):
+            return None
+        return cls(path.parent, match[1], int(match[2] or 0), match[3])
+
+    def path(self, number: int) -> Path:
+        return self.folder / f"{self.before}{number:0{self.digits}d}{self.after}"
+
+    def numbers(self) -> list[int]:
+        """Those that exist, in order."""
+        pattern = re.compile(f"{re.escape(self.before)}([0-9]+){re.escape(self.after)}")
+        matches = [pattern.fullmatch(each.name) for each in self.folder.iterdir()] if self.folder.is_dir() else []
+        return sorted(int(match[1]) for match in matches if match and self.path(int(match[1])).name == match[0])
+
+    def for_ffmpeg(self) -> str:
+        before, after = (text.replace("%", "%%") for text in (f"{for_ffmpeg(self.folder)}/{self.before}", self.after))
+        return f"{before}%0{self.digits or 1}d{after}"

@@ -1,0 +1,117 @@
+"""Output that appears whole or not at all, and never in place of the input."""
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from vidfilt.errors import VidfiltError
+from vidfilt.job import Job
+from vidfilt.media.names import Numbered, is_url, local_path
+
+Identity = tuple[int, int]  # device and inode, which every spelling of a path and every link share
+
+_under_way: set[Path] = set()
+
+
+@contextmanager
+def safe_output(
+    path: str | os.PathLike[str],
+    job: Job | None = None,
+    *,
+    source: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> Iterator[Path]:
+    """Give a temporary name, with the same extension, that becomes `path` if the block ends without an error.
+
+    It refuses at once to write over the input, over another file unless told to overwrite, or where it
+    may not. Without a job, give `source` and `overwrite`. In a stage, enter it on `job.resources`.
+    """
+    with staged(Path(path), inputs_of(job, source), overwrite or bool(job and job.overwrite)) as temporary:
+        yield temporary
+
+
+def inputs_of(job: Job | None, source: str | os.PathLike[str] | None = None) -> set[Identity]:
+    """The files that a job reads."""
+    names = [source and os.fspath(source)]
+    if job:
+        origin = None if isinstance(job.source, str) else job.source.format.origin
+        names.append(job.source if isinstance(job.source, str) else getattr(origin, "name", None))
+    return _identities(file for name in names if name for file in _files(name))
+
+
+def _files(name: str) -> Iterable[Path | int]:
+    if name == "-":
+        return [0]  # the shell may have opened a file on it
+    if is_url(name):
+        return []
+    numbered = Numbered.of(local_path(name))
+    return map(numbered.path, numbered.numbers()) if numbered else [local_path(name)]
+
+
+def _identities(files: Iterable[Path | int]) -> set[Identity]:
+    found = set()
+    for file in files:
+        with suppress(OSError):
+            status = os.fstat(file) if isinstance(file, int) else file.stat()
+            found.add((status.st_dev, status.st_ino))
+    return found
+
+
+def check_output(path: Path, inputs: set[Identity], overwrite: bool) -> None:
+    if not path.exists():
+        return
+    if path.is_dir():
+        raise VidfiltError(f"{path} is a folder. Give the name of a file to write.")
+    if _identities([path]) & inputs and not path.is_char_device():
+        raise VidfiltError(f"{path} is the input, which is never written to. Give the output another name.")
+    if path.is_file() and not overwrite:
+        raise VidfiltError(f"{path} exists. Add -y to replace it.")
+    if not os.access(path, os.W_OK):
+        raise VidfiltError(f"cannot write {path}: it is read-only.")
+
+
+@contextmanager
+def staged(path: Path, inputs: set[Identity], overwrite: bool) -> Iterator[Path]:
+    with writing(path):
+        check_output(path, inputs, overwrite)
+    if path.exists() and not path.is_file():  # a named pipe or a device, which a rename would destroy
+        yield path
+        return
+    target = Path(os.path.realpath(path))  # a link stays a link
+    if target in _under_way:
+        raise VidfiltError(f"{path} is named as an output twice. Give each output its own name.")
+    temporary = target.with_name(f".{target.stem[:40]}.{os.urandom(4).hex()}.part{path.suffix[:16]}")
+    if not target.parent.is_dir():
+        raise VidfiltError(f"cannot write {path}: there is no folder {path.parent}.")
+    _under_way.add(target)
+    try:
+        with writing(path):
+            temporary.touch(exist_ok=False)
+        yield temporary
+        with writing(path):
+            if target.exists():
+                if not overwrite:
+                    aside = temporary.rename(temporary.with_name(temporary.name[1:].replace(".part", "")))
+                    raise VidfiltError(f"{path} appeared while the job ran, so the result is in {aside}.")
+                with temporary.open("rb+") as file:  # a power cut must leave the old file or the new one
+                    os.fsync(file.fileno())
+                with suppress(OSError):
+                    shutil.copymode(target, temporary)
+            temporary.replace(target)
+    finally:
+        _under_way.discard(target)
+        with suppress(OSError):
+            temporary.unlink()
+
+
+@contextmanager
+def writing(name: object) -> Iterator[None]:
+    """Report a failure of the disk under the name that the user gave."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise VidfiltError(f"cannot write {name}: {error.strerror or error}.") from error

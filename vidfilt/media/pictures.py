@@ -1,0 +1,84 @@
+"""Writes one picture, or numbered pictures."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from vidfilt.errors import VidfiltError
+from vidfilt.frame import Frame
+from vidfilt.job import Job
+from vidfilt.media.encoder import VideoEncoder
+from vidfilt.media.names import Numbered, local_path
+from vidfilt.media.outputs import check_output, inputs_of, safe_output, writing
+from vidfilt.media.plan import Plan
+
+
+class PictureFiles:
+    def __init__(self, plan: Plan, name: str, job: Job) -> None:
+        self._name, self._count = name, 0
+        self._encoder = VideoEncoder(plan, 1)
+        self._numbered = Numbered.of(Path(name))
+        if self._numbered:
+            self._first = _first_number(plan)
+            self._place = job.resources.enter_context(_staged_folder(self._numbered, name, job))
+        else:
+            self._place = job.resources.enter_context(safe_output(name, job))
+
+    def write(self, frame: Frame, time: Fraction) -> None:
+        self._save(self._encoder.encode(frame, time))
+
+    def finish(self) -> None:
+        self._save(self._encoder.flush())
+
+    def abandon(self) -> None:
+        pass
+
+    def _save(self, packets: Iterator[Any]) -> None:
+        for packet in packets:
+            if self._numbered:
+                (self._place / self._numbered.path(self._first + self._count).name).write_bytes(packet)
+            elif self._count:
+                path = Path(self._name)
+                raise VidfiltError(
+                    f"{path} holds one picture, but the clip has more. "
+                    f"Number them, as in {path.with_stem(path.stem + '%04d')}."
+                )
+            else:
+                self._place.write_bytes(packet)
+            self._count += 1
+
+
+def _first_number(plan: Plan) -> int:
+    """Pictures that come from numbered pictures keep their numbers."""
+    origin = plan.origin
+    numbered = Numbered.of(local_path(origin.name)) if origin and origin.source.picture_count else None
+    return numbered.numbers()[0] + round(origin.shift / origin.time_base) if origin and numbered else 1
+
+
+@contextmanager
+def _staged_folder(numbered: Numbered, name: str, job: Job) -> Iterator[Path]:
+    """A hidden folder whose pictures move into place when all are done."""
+    inputs, old = inputs_of(job), [numbered.path(number) for number in numbered.numbers()]
+    if not numbered.folder.is_dir():
+        raise VidfiltError(f"cannot write {name}: there is no folder {numbered.folder}.")
+    with writing(name):
+        for path in old:
+            check_output(path, inputs, job.overwrite)
+        folder = Path(tempfile.mkdtemp(".part", ".pictures.", numbered.folder))
+    try:
+        yield folder
+        with writing(name):
+            new = {numbered.folder / each.name for each in folder.iterdir()}
+            for path in new:
+                check_output(path, inputs, job.overwrite)
+            for path in new:
+                (folder / path.name).replace(os.path.realpath(path))
+        if stale := [path for path in old if path not in new]:
+            job.warn(f"{len(stale)} older pictures, such as {stale[0]}, also match {name}. They were left as they are.")
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,125 @@
+"""Frames to PyAV's pictures, and back."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import av
+import numpy as np
+from av.video.reformatter import Interpolation
+
+from vidfilt.frame import Format, Frame
+from vidfilt.media import colour
+from vidfilt.media.layouts import Layout, layout_of, layouts, nearest
+from vidfilt.media.samples import Samples, to_plane, to_samples
+from vidfilt.media.times import fraction, time_base
+from vidfilt.planes import read_only
+
+_CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT | Interpolation.BITEXACT
+
+
+def to_av(frame: Frame, format: Format) -> av.VideoFrame:
+    """A new PyAV frame, rounded to the format's depth, with its colour tags and its time."""
+    layout = _nearest(replace(format, origin=None))
+    picture = av.VideoFrame(format.width, format.height, layout.name)
+    stored = colour.stored_as(format, layout)
+    fill(channels(picture, layout), colour.convert(frame, format, stored), stored, layout.depth)
+    colour.write_tags(picture, stored)
+    picture.time_base = tick = time_base(format)
+    picture.pts, picture.duration = round(frame.time / tick), round((frame.duration or 0) / tick)
+    return picture
+
+
+def from_av(picture: av.VideoFrame, index: int = 0) -> Frame:
+    """A copy of a PyAV frame, in the format that `format_of` gives. Without a timestamp, its time is 0."""
+    tick = fraction(picture.time_base) or Fraction(0)
+    return unpack(picture, readable(picture), (picture.pts or 0) * tick, index, picture.duration * tick or None)
+
+
+def format_of(picture: av.VideoFrame, like: Format | None = None) -> Format:
+    """The size, samples and colour tags of a PyAV frame. The rest, such as the rate, comes from `like`."""
+    layout = readable(picture)
+    return replace(
+        like or Format(0, 0),
+        width=picture.width,
+        height=picture.height,
+        family=layout.family,
+        subsampling=layout.subsampling,
+        depth=layout.depth,
+        alpha=layout.alpha,
+        **colour.read_tags(picture),
+    )
+
+
+@cache
+def _nearest(format: Format) -> Layout:
+    return nearest(format, layouts(sorted(av.video.format.names)))
+
+
+def readable(picture: Any) -> Layout:
+    """A picture's own layout, or else the one that FFmpeg should unpack it to."""
+    source = picture.format
+    if layout := layout_of(source.name):
+        return layout
+    if source.has_palette:
+        clear = np.frombuffer(picture.planes[1], np.uint32).min() < 0xFF000000
+        return layouts(["rgba" if clear else "rgb24"])[0]
+    parts = source.components
+    alpha = any(part.is_alpha for part in parts)
+    family: Any = "rgb" if source.is_rgb or "xyz" in source.name else "yuv" if len(parts) > 2 else "gray"
+    depth = sum(part.bits for part in parts) if source.is_bayer else max(part.bits for part in parts)
+    subsampling = 16 // source.chroma_width(16), 16 // source.chroma_height(16)
+    return _nearest(Format(0, 0, family, subsampling, min(max(depth, 8), 16), alpha))
+
+
+def unpack(
+    picture: Any,
+    layout: Layout,
+    time: Fraction,
+    index: int,
+    duration: Fraction | None,
+    size: tuple[int, int] | None = None,
+) -> Frame:
+    """Copy a picture out of the decoder's memory, through FFmpeg's scaler if it has another layout or size."""
+    width, height = size or (picture.width, picture.height)
+    if (picture.format.name, picture.width, picture.height) != (layout.name, width, height):
+        picture = picture.reformat(width, height, layout.name, interpolation=_CAREFUL, threads=1)
+    rows = channels(picture, layout)
+    chroma_width = -(-width // layout.subsampling[0])
+    planes = {
+        name: to_plane(samples[:, : chroma_width if name in "uv" else width], layout.depth)
+        for name, samples in rows.items()
+        if name != "0"
+    }
+    names = "y" if layout.family == "gray" else layout.family
+    return Frame(tuple(planes[name] for name in names), time, index, duration, planes.get("a"))
+
+
+def channels(picture: Any, layout: Layout) -> dict[str, Samples]:
+    """A view of each channel by its letter. Rows keep their padding, so that they stay contiguous."""
+
+    def rows(plane: Any) -> Samples:
+        size, step = np.dtype(layout.dtype).itemsize, abs(plane.line_size)
+        view: Samples = np.ndarray((plane.height, step // size), layout.dtype, plane, strides=(step, size))
+        return view[::-1] if plane.line_size < 0 else view
+
+    views: Sequence[Samples] = [rows(plane) for plane in picture.planes]
+    if layout.packed:
+        views = [views[0][:, place :: len(layout.channels)] for place in range(len(layout.channels))]
+    return dict(zip(layout.channels, views, strict=False))
+
+
+def fill(rows: dict[str, Samples], frame: Frame, format: Format, depth: int, dither: bool = False) -> None:
+    """Round a frame into channels of some depth. This is the only place where a job rounds."""
+    shift = 2.0 ** (depth - 8)
+    # Limited range deepens by a shift. In full range, white must stay the highest value.
+    stretch = 2.0 ** (format.depth - 8) * (2**depth - 1) / (2**format.depth - 1)
+    gain = stretch if colour.is_full(format) else shift
+    for name, plane in zip(format.plane_names, frame.planes, strict=True):
+        to_samples(plane, rows[name], gain, 128 * (shift - gain) if name in "uv" else 0.0, depth, dither)
+    if "a" in rows and frame.alpha is not None:
+        to_samples(read_only(frame.alpha), rows["a"], stretch, 0.0, depth)
+    elif spare := {"a", "0"} & rows.keys():
+        rows[spare.pop()][:] = 2**depth - 1

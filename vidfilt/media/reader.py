@@ -1,0 +1,125 @@
+"""A file, a pipe or a URL as a clip."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from itertools import chain
+
+import av
+
+from vidfilt.clip import Clip
+from vidfilt.errors import VidfiltError
+from vidfilt.frame import Format, Frame
+from vidfilt.job import Job
+from vidfilt.media.decoder import Decoded, Decoder
+from vidfilt.media.origin import Origin, chroma_location, field_order, side_data
+from vidfilt.media.pixels import format_of, readable, unpack
+from vidfilt.media.source import Source, check_size
+from vidfilt.media.times import clock, fraction
+
+_BROADCAST_CLOCK = 10  # seconds. An MPEG stream that starts later than this carries a running clock, not a delay.
+
+
+def read_clip(
+    path: str | os.PathLike[str],
+    job: Job | None = None,
+    *,
+    start: Fraction | float | None = None,
+    end: Fraction | float | None = None,
+    stream: int | None = None,
+    rate: Fraction | None = None,
+) -> Clip:
+    """Open a video, a picture, numbered pictures, a URL or "-". Without a job, warnings go to the log.
+
+    `start` and `end` are seconds from the beginning of the file, and with `start` the first frame has
+    the time 0. `stream` counts video streams from 0. `rate` times pictures and raw streams.
+    """
+    warn = job.warn if job else logging.getLogger("vidfilt").warning
+    source = Source(os.fspath(path), stream, warn)
+    decoder = Decoder(source, rate, job.threads if job else 1, warn)
+    zero = Fraction(0) if decoder.untimed else source.start
+    # The file's start is known only to a microsecond, which must not move a frame across either limit.
+    slack = Fraction(1, 10**6) if zero else 0
+    since = zero + Fraction(str(start)) - slack if start else None
+    until = None if end is None else zero + Fraction(str(end)) - slack
+    pictures = decoder.pictures(since)
+    first = next(pictures, None)
+    if first is None or (until is not None and first.time >= until):
+        raise VidfiltError(_why_empty(decoder, since, until, zero))
+    check_size(first.picture.width, first.picture.height, source.label)
+
+    shift = first.time if since else Fraction(0)
+    if not since and zero > _BROADCAST_CLOCK and source.container.format.flags & av.format.Flags.ts_discont.value:
+        shift = zero // decoder.time_base * decoder.time_base
+        warn(f"the clock of {source.label} starts at {clock(zero)}. All streams are moved to start at 0.")
+    context = source.video.codec_context
+    origin = Origin(
+        source,
+        decoder.taps,
+        decoder.time_base,
+        shift,
+        first.time if since else None,
+        until,
+        context.codec.canonical_name,
+        first.picture.format.name,
+        chroma_location(source),
+        **side_data(first.picture),
+    )
+    timing = Format(
+        0,
+        0,
+        rate=decoder.rate,
+        aspect=fraction(source.video.sample_aspect_ratio) or fraction(context.sample_aspect_ratio),
+        field_order=field_order(first.picture, context),
+        frame_count=_count(decoder, first.time, since, until),
+        origin=origin,
+    )
+    format = format_of(first.picture, timing)
+    if max(part.bits for part in first.picture.format.components) > 16 or "f16" in origin.pixel_format:
+        warn(f"{source.label} is {origin.pixel_format}. It is read as 16-bit, and values above white are clipped.")
+    if format.family == "rgb":
+        format = replace(format, matrix="gbr")
+    return Clip(format, _frames(chain([first], pictures), decoder, format, origin, warn))
+
+
+def _frames(
+    pictures: Iterator[Decoded], decoder: Decoder, format: Format, origin: Origin, warn: Callable[[str], None]
+) -> Iterator[Frame]:
+    decoder.taps.seal()
+    label, layout = origin.source.label, None
+    seen = {f"{format.width}x{format.height} {origin.pixel_format}"}
+    combed = format.field_order != "progressive"
+    for index, each in enumerate(pictures):
+        if origin.until is not None and each.time >= origin.until:
+            decoder.read_on(origin.until + 2)
+            return
+        picture, time = each.picture, each.time - origin.shift
+        layout = layout or readable(picture)
+        if (kind := f"{picture.width}x{picture.height} {picture.format.name}") not in seen:
+            seen.add(kind)
+            warn(f"{label} changes to {kind} at {clock(time)}. Those frames are rescaled to {format}, as it began.")
+        if picture.interlaced_frame and not combed:
+            combed = True
+            warn(f"{label} turns interlaced at {clock(time)}, but is treated as progressive, as it began.")
+        yield unpack(picture, layout, time, index, each.duration, (format.width, format.height))
+
+
+def _count(decoder: Decoder, first: Fraction, since: Fraction | None, until: Fraction | None) -> int | None:
+    source = decoder.source
+    whole: int | None = source.picture_count or source.video.frames or None
+    if whole and since is None and until is None:
+        return whole
+    ends = [end for end in (until, decoder.stated_end) if end is not None]
+    return max(1, round((min(ends) - first) * decoder.rate)) if ends else None
+
+
+def _why_empty(decoder: Decoder, since: Fraction | None, until: Fraction | None, zero: Fraction) -> str:
+    label, end = decoder.source.label, decoder.stated_end
+    if since is None and until is None:
+        piped = decoder.source.once and decoder.source.container.format.name.startswith("mov")
+        return f"{label} has no frame that can be decoded." + " An MP4 on a pipe needs its index at the front." * piped
+    limit = "its end" if until is None else clock(until - zero)
+    length = f" It is {clock(end - zero)} long." if end else ""
+    return f"{label} has no frame between {clock((since or zero) - zero)} and {limit}.{length}"

@@ -1,0 +1,56 @@
+"""Whole-number samples to float planes and back, each in one pass that does not hold the GIL."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidfilt.jit import kernel
+from vidfilt.planes import Plane, new_plane
+
+Samples = NDArray[Any]
+
+_WORTH_COMPILING = 1 << 17  # pixels. A job on smaller pictures is quicker without loading numba.
+
+
+def to_plane(samples: Samples, depth: int) -> Plane:
+    plane = new_plane(samples.shape)
+    if depth == 8:
+        np.copyto(plane, samples)
+    else:
+        np.multiply(samples, np.float32(2.0 ** (8 - depth)), out=plane, dtype=np.float32)
+    return plane
+
+
+def to_samples(plane: Plane, rows: Samples, gain: float, offset: float, depth: int, dither: bool = False) -> None:
+    """Scale, round and clip a plane into `rows`, which may be wider than it."""
+    quick = plane.size >= _WORTH_COMPILING and rows.flags.c_contiguous and rows.dtype.isnative
+    offsets = _offsets(plane.shape[1], offset, dither)
+    (quantise if quick else quantise_reference)(plane, rows, np.float32(gain), offsets, np.float32(2**depth - 1))
+
+
+@lru_cache(maxsize=16)
+def _offsets(width: int, offset: float, dither: bool) -> Plane:
+    """What to add to each row in turn. Bayer's pattern stays within half a step, so whole values do not move."""
+    order = np.zeros((1, 1))
+    while dither and len(order) < 8:
+        order = np.block([[4 * order, 4 * order + 2], [4 * order + 3, 4 * order + 1]])
+    pattern = (order + 0.5) / order.size - 0.5
+    return np.ascontiguousarray(offset + pattern[:, np.arange(width) % len(order)], np.float32)
+
+
+@kernel
+def quantise(plane: Plane, rows: Samples, gain: np.float32, offsets: Plane, peak: np.float32) -> None:
+    zero = np.float32(0)
+    for y in range(plane.shape[0]):
+        source, target, offset = plane[y], rows[y], offsets[y % offsets.shape[0]]
+        for x in range(plane.shape[1]):
+            value = source[x] * gain + offset[x]
+            value = value if value > zero else zero  # NaN too
+            target[x] = np.int32(np.rint(value if value < peak else peak))
+
+
+def quantise_reference(plane: Plane, rows: Samples, gain: np.float32, offsets: Plane, peak: np.float32) -> None:
+    values = plane * gain + offsets[np.arange(len(plane)) % len(offsets)]
+    rows[:, : plane.shape[1]] = np.rint(np.fmin(np.fmax(values, 0), peak))
