@@ -1,6 +1,6 @@
-"""Puts video packets and the source's other streams into one file."""
+"""Puts video packets and the rest of the source into one file. It does not care who encoded the video."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
@@ -8,25 +8,91 @@ from typing import Any
 
 import av
 
-from vidfilt.frame import Frame
-from vidfilt.media.encoder import VideoEncoder
+from vidfilt import threads
+from vidfilt.frame import Format
+from vidfilt.media import tags
+from vidfilt.media.containers import Container
 from vidfilt.media.names import for_ffmpeg
-from vidfilt.media.plan import Plan
-from vidfilt.media.source import ANY_TAGS
+from vidfilt.media.origin import origin_of
+from vidfilt.media.passengers import Passengers
+from vidfilt.media.source import ANY_TAGS, packet_time
+from vidfilt.media.times import time_base
 
 
-class VideoFile:
-    def __init__(self, plan: Plan, path: Path, thread_count: int, warn: Callable[[str], None]) -> None:
-        self._container = av.open(for_ffmpeg(path), "w", plan.container.muxer, **ANY_TAGS)
-        self._encoder = VideoEncoder(plan, thread_count, self._container)
+class Muxer:
+    def __init__(
+        self,
+        path: Path,
+        container: Container,
+        format: Format,
+        passengers: Passengers | None,
+        add_video: Callable[[Any], Any],
+        warn: Callable[[str], None],
+    ) -> None:
+        """`add_video` adds the video stream to a PyAV container, and returns it."""
+        self._path, self._container, self._format = path, container, format
+        self._passengers, self._warn = passengers, warn
+        self._origin = origin = origin_of(format)
+        self._tags = tags.file_tags(origin) if origin and "tags" in container.holds else {}
+        self._output: Any = av.open(for_ffmpeg(path), "w", container.muxer, **ANY_TAGS)
 
-    def write(self, frame: Frame, time: Fraction) -> None:
-        self._container.mux(list(self._encoder.encode(frame, time)))
+        def add() -> None:
+            video = add_video(self._output)
+            if origin:
+                tags.label_stream(video, origin.source.video, recoded=True)
+            if origin and "timecode" in container.holds and (code := tags.timecode(origin, format.rate)):
+                video.metadata["timecode"] = code
+
+        if passengers:
+            passengers.board(self._output, add)
+        else:
+            add()
+        self._output.metadata.update(self._tags)
+        if origin and "chapters" in container.holds:
+            self._output.set_chapters(tags.chapters(origin))
+        self._output.container_options.update(self._options())
+        self._labels = [
+            (tags.tags_of(each), int(each.disposition))
+            for each in self._output.streams
+            if each.type in ("video", "audio", "subtitle") and not each.disposition & av.stream.Disposition.attached_pic
+        ]
+        self._output.start_encoding()  # every stream's time base is settled only now
+
+    def _options(self) -> dict[str, str]:
+        muxer = self._container.muxer
+        if muxer in ("matroska", "webm"):  # or sound's run-in, just before zero, would move every timestamp
+            return {"avoid_negative_ts": "disabled"}
+        if muxer not in ("mp4", "mov"):
+            return {}
+        covered = self._passengers and self._passengers.kept["cover art"]  # keyed tags leave no room for it
+        flags = "+write_colr" + "+use_metadata_tags" * (tags.needs_keys(self._tags, muxer) and not covered)
+        if not self._path.is_file():  # a pipe cannot go back to write the index
+            flags += "+frag_keyframe+delay_moov+default_base_moof"
+        # A late start is stored in the film's own ticks, which are milliseconds unless set.
+        return {"movflags": flags, "movie_timescale": str(time_base(self._format).denominator)}
+
+    def write(self, packets: Iterable[Any]) -> None:
+        """Video packets, each with whatever else is due by its time."""
+        for packet in packets:
+            self._carry(packet_time(packet) or Fraction(0))
+            self._output.mux(packet)
+
+    def _carry(self, time: Fraction | None) -> None:
+        crew = threads.current.get()
+        for packet in self._passengers.until(time) if self._passengers else ():
+            self._output.mux(packet)
+            if crew:
+                crew.check()
 
     def finish(self) -> None:
-        self._container.mux(list(self._encoder.flush()))
-        self._container.close()
+        self._carry(None)
+        self._output.close()
+        if self._origin and self._container.new_sound and self._path.is_file():
+            with suppress(av.FFmpegError):  # the check must never cost the work
+                if lost := tags.missing(self._path, self._tags, self._labels):
+                    advice = "" if self._container.muxer == "matroska" else " A .mkv would."
+                    self._warn(f"{self._container.suffix} cannot hold the {', '.join(lost)}.{advice}")
 
     def abandon(self) -> None:
         with suppress(av.FFmpegError):
-            self._container.close()
+            self._output.close()

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import av
 
+from vidfilt.frame import Format
 from vidfilt.media.logs import overheard
 from vidfilt.media.source import Source, Taps
 
@@ -52,6 +53,10 @@ class Origin:
     @property
     def name(self) -> str:
         return self.source.name
+
+
+def origin_of(format: Format) -> Origin | None:
+    return format.origin if isinstance(format.origin, Origin) else None
 
 
 def side_data(picture: Any) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -115,3 +116,18 @@ def writing(name: object) -> Iterator[None]:
         raise
     except OSError as error:
         raise VidfiltError(f"cannot write {name}: {error.strerror or error}.") from error
+
+
+@contextmanager
+def standard_output(job: Job) -> Iterator[None]:
+    """Claim standard output, which the shell may have opened on the input."""
+    pipe = Path("-")
+    if stat.S_ISREG(os.fstat(1).st_mode) and _identities([1]) & inputs_of(job):
+        raise VidfiltError("standard output is the input, which is never written to.")
+    if pipe in _under_way:
+        raise VidfiltError("- is named as an output twice, but a pipe carries one video.")
+    _under_way.add(pipe)
+    try:
+        yield
+    finally:
+        _under_way.discard(pipe)

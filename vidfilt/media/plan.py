@@ -11,7 +11,7 @@ from vidfilt.media import colour
 from vidfilt.media.codecs import Codec, codec_named
 from vidfilt.media.containers import Container
 from vidfilt.media.layouts import Layout, harm, losses, matches, nearest
-from vidfilt.media.origin import Origin
+from vidfilt.media.origin import Origin, origin_of
 
 _STREAM_ASPECT = not av.__version__.startswith("18.")  # whether PyAV can tell Matroska the aspect ratio
 
@@ -38,7 +38,7 @@ class Plan:
 
     @property
     def origin(self) -> Origin | None:
-        return self.format.origin if isinstance(self.format.origin, Origin) else None
+        return origin_of(self.format)
 
     @property
     def wanted(self) -> Format:

@@ -131,18 +131,17 @@ class Source:
         """Of all streams, from where the input stands."""
         return _patiently(self._demux(self.container)) if self.once else self._demux(self.container)
 
-    def other_packets(self, wanted: set[int], since: Fraction | None) -> Generator[Any, None, None]:
-        """Packets of some streams, from a second reading of a file that starts at or before `since`."""
-        with self.open() as container:
-            # Subtitles that are still showing can have begun at any time.
-            subtitled = any(container.streams[index].type == "subtitle" for index in wanted)
-            if since and since > self.start + _RUN_UP and not subtitled:
-                with suppress(av.FFmpegError):
-                    container.seek(int((since - _RUN_UP) * av.time_base))
-            for stream in container.streams:
-                if stream.index not in wanted:
-                    stream.discard = Discard.all
-            yield from (packet for packet in self._demux(container) if packet.stream.index in wanted)
+    def other_packets(self, container: Any, wanted: set[int], since: Fraction | None) -> Generator[Any, None, None]:
+        """Packets of some streams, from a second opening of the file, starting at or before `since`."""
+        # Subtitles that are still showing can have begun at any time.
+        subtitled = any(container.streams[index].type == "subtitle" for index in wanted)
+        if since and since > self.start + _RUN_UP and not subtitled:
+            with suppress(av.FFmpegError):
+                container.seek(int((since - _RUN_UP) * av.time_base))
+        for stream in container.streams:
+            if stream.index not in wanted:
+                stream.discard = Discard.all
+        yield from (packet for packet in self._demux(container) if packet.stream.index in wanted)
 
     def _demux(self, container: Any) -> Generator[Any, None, None]:
         try:
@@ -152,8 +151,6 @@ class Source:
                 elif packet.size:  # the empty ones only ask for a flush
                     yield packet
         except av.FFmpegError as error:
-            if isinstance(error, OSError | av.ExitError) and container is not self.container:
-                raise VidfiltError(f"cannot read {self.label}: {error.strerror}.") from error
             self.failure = error.strerror
         except IndexError:  # PyAV's flush trips over streams that appeared in mid-file
             pass

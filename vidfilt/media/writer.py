@@ -2,11 +2,12 @@
 
 import os
 import threading
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import av
 
@@ -14,21 +15,18 @@ from vidfilt.clip import Clip
 from vidfilt.errors import VidfiltError
 from vidfilt.frame import Frame
 from vidfilt.job import Job
+from vidfilt.media import tags
 from vidfilt.media.containers import container_for
-from vidfilt.media.muxer import VideoFile
+from vidfilt.media.encoder import VideoEncoder
+from vidfilt.media.muxer import Muxer
 from vidfilt.media.names import is_url
-from vidfilt.media.outputs import safe_output, writing
+from vidfilt.media.outputs import standard_output, safe_output, writing
+from vidfilt.media.passengers import Passengers
 from vidfilt.media.pictures import PictureFiles
 from vidfilt.media.plan import Plan, Request, choose
 from vidfilt.media.source import check_size
-from vidfilt.media.times import Timeline
+from vidfilt.media.times import Timeline, clock
 from vidfilt.media.y4m import Y4mFile
-
-
-class Sink(Protocol):
-    def write(self, frame: Frame, time: Fraction) -> None: ...
-    def finish(self) -> None: ...
-    def abandon(self) -> None: ...
 
 
 def write_clip(
@@ -57,6 +55,33 @@ def write_clip(
     return Clip(clip.format, output.tee(clip))
 
 
+class _Sink(Protocol):
+    def write(self, frame: Frame, time: Fraction) -> None: ...
+    def finish(self) -> None: ...
+    def abandon(self) -> None: ...
+
+
+class _VideoFile:
+    def __init__(
+        self, plan: Plan, path: Path, passengers: Passengers | None, thread_count: int, warn: Callable[[str], None]
+    ) -> None:
+        def add_video(container: Any) -> Any:
+            self._encoder = VideoEncoder(plan, thread_count, container)
+            return self._encoder.stream
+
+        self._muxer = Muxer(path, plan.container, plan.format, passengers, add_video, warn)
+
+    def write(self, frame: Frame, time: Fraction) -> None:
+        self._muxer.write(self._encoder.encode(frame, time))
+
+    def finish(self) -> None:
+        self._muxer.write(self._encoder.flush())
+        self._muxer.finish()
+
+    def abandon(self) -> None:
+        self._muxer.abandon()
+
+
 class _Output:
     def __init__(self, plan: Plan, name: str, job: Job) -> None:
         self._plan, self._job = plan, job
@@ -65,28 +90,77 @@ class _Output:
         self._lock = threading.Lock()  # the job can end while the thread that writes is still busy
         self._count, self._open = 0, True
         self._first: Fraction | None = None
+        self._steady = "timestamps" not in plan.container.holds
+        notes: list[str] = []  # held back, so that an output that is refused gets one line only
+        self._warn: Callable[[str], None] = notes.append
+        passengers = plan.origin and Passengers(plan.origin, plan.container, lambda words: self._warn(words))
         with self._failures():
-            self._sink = self._make_sink(name)
-        for words in plan.warnings():
+            self._sink = self._make_sink(name, passengers)
+        self._warn = job.warn
+        for words in plan.warnings() + notes:
             job.warn(words)
+        self._report(passengers)
 
-    def _make_sink(self, name: str) -> Sink:
+    def _make_sink(self, name: str, passengers: Passengers | None) -> _Sink:
         plan, job = self._plan, self._job
+        if passengers and plan.container.muxer in ("y4m", "image2"):
+            passengers.board(None, lambda: None)  # nothing fits, and this says so
         if plan.container.pictures:
             return PictureFiles(plan, name, job)
         if name == "-":
+            job.resources.enter_context(standard_output(job))
             return Y4mFile(plan, None)
-        path: Path = job.resources.enter_context(safe_output(name, job))
-        return Y4mFile(plan, path) if plan.container.muxer == "y4m" else VideoFile(plan, path, job.threads, job.warn)
+        path = job.resources.enter_context(safe_output(name, job))
+        if plan.container.muxer == "y4m":
+            return Y4mFile(plan, path)
+        return _VideoFile(plan, path, passengers, job.threads, job.warn)
+
+    def _report(self, passengers: Passengers | None) -> None:
+        plan, job, origin = self._plan, self._job, self._plan.origin
+        kept, dropped = (
+            (Counter(passengers.kept), Counter(passengers.dropped)) if passengers else (Counter(), Counter())
+        )
+        dropped.update(plan.lost_tags())
+        if origin:
+            present = {
+                "chapters": len(tags.chapters(origin)),
+                "timecode": int(bool(tags.timecode(origin, plan.format.rate))),
+                "tags": int(bool(tags.file_tags(origin))),
+                "rotation": int(bool(origin.display_matrix) and "rotation" not in dropped),
+                "HDR10 data": int(bool(origin.hdr10) and "HDR10 data" not in dropped),
+            }
+            held = plan.container.holds | {"HDR10 data"}
+            kept.update({name: count for name, count in present.items() if count and name in held})
+            if lost := {name: count for name, count in present.items() if count and name not in held}:
+                dropped.update(lost)
+                job.warn(f"{plan.container.suffix} cannot hold the source's {', '.join(lost)}. A .mkv would.")
+            if origin.unwritable:
+                dropped.update(origin.unwritable)
+                job.warn(f"no output can be given {', '.join(origin.unwritable)}, so only the original keeps that.")
+        exact = plan.request.lossless or plan.codec.always_exact
+        facts = {"path": self._name, "codec": plan.codec.name, "pixel_format": plan.layout.name, "lossless": exact}
+        words = f"{self._name} ({plan.codec.name}, {plan.layout.name}{', lossless' * exact})"
+        self._tell("output", words, facts)
+        for topic, counts in (("kept", +kept), ("dropped", +dropped)):
+            if counts:
+                words = ", ".join(name + f" ({count})" * (count > 1) for name, count in counts.items())
+                self._tell(topic, words, {"path": self._name, "items": dict(counts)})
+
+    def _tell(self, topic: str, words: str, data: Any) -> None:
+        """A job can have several outputs, so each topic's data is a list."""
+        report = self._job.report
+        if earlier := report.summary.get(topic):
+            words = f"{earlier}; {words}" + f" in {self._name}" * (topic != "output")
+        self._job.tell(topic, words, [*report.data.get(topic, ()), data])
 
     @contextmanager
     def _failures(self) -> Iterator[None]:
         try:
             with writing(self._name):
                 yield
+        except BrokenPipeError:
+            raise
         except av.FFmpegError as error:
-            if isinstance(error, BrokenPipeError):
-                raise
             raise VidfiltError(f"cannot write {self._name}: {error.strerror}.") from error
 
     def tee(self, clip: Clip) -> Iterator[Frame]:
@@ -94,12 +168,24 @@ class _Output:
             with self._lock, self._failures():
                 if not self._open:
                     return
-                self._sink.write(frame, self._timeline.place(frame.time))
+                time = self._timeline.place(frame.time)
+                self._check_rate(time)
+                self._sink.write(frame, time)
                 self._count += 1
             yield frame
         self._finish()
 
-    def _finish(self) -> None:
+    def _check_rate(self, time: Fraction) -> None:
+        rate = self._plan.format.rate
+        self._first = time if self._first is None else self._first
+        if self._steady and abs((time - self._first) * rate - self._count) > Fraction(1, 2):
+            self._steady = False
+            self._job.warn(
+                f"the frame rate varies, first at {clock(time)}, but {self._plan.container.suffix} cannot hold "
+                f"timestamps and is written at {float(rate):.5g} fps. A .mkv or .mp4 would keep them."
+            )
+
+    def _finish(self, early: bool = False) -> None:
         with self._lock, self._failures():
             if not self._open:
                 return
@@ -107,14 +193,18 @@ class _Output:
                 raise VidfiltError(f"no frame reached {self._name}, so it was not written.")
             self._sink.finish()
             self._open = False
+            if early:
+                self._job.warn(f"the job stopped reading before the clip ended: {self._name} has {self._count} frames.")
 
     def leave(self, kind: object, error: BaseException | None, traceback: object) -> None:
         try:
             if error is None:
-                self._finish()
+                self._finish(early=True)
         finally:
             if self._lock.acquire(timeout=0.1):
-                if self._open:
-                    self._open = False
-                    self._sink.abandon()
-                self._lock.release()
+                try:
+                    if self._open:
+                        self._open = False
+                        self._sink.abandon()
+                finally:
+                    self._lock.release()
