@@ -1,5 +1,5 @@
 version: 1
-description: The quickest preset. Blocks stand still.
+description: The quickest preset. Motion is measured coarsely, and blocks overlap little.
 parameters:
   sigma: auto
   profile:
@@ -10,8 +10,9 @@ stages:
   - decode
   - detect_cuts
   - opponent_colour
+  - estimate_motion: {shrink: 2}
   - estimate_noise: {sigma: $sigma, profile: $profile, strength: $strength, chroma_strength: $chroma_strength}
-  - ms2t_analysis: {block: 16, hop: 8, time_hop: 8}
+  - ms2t_analysis: {block: 16, hop: 12, time_hop: 8}
   - neighbourhood_shrink
   - ms2t_synthesis
   - mean_compensation

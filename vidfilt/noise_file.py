@@ -53,7 +53,9 @@ def read_profile(path: Path, format: Format | None) -> NoiseProfile:
     if not (isinstance(data, dict) and data.get("format") == KIND):
         raise VidfiltError(f"{path} is not a whole noise profile. Make one with `vidfilt noise IN --save FILE`.")
     if data.get("version") != VERSION:
-        raise VidfiltError(f"{path} has format version {data.get('version')}, and this vidfilt reads version {VERSION}. Upgrade vidfilt.")
+        raise VidfiltError(
+            f"{path} has format version {data.get('version')}, and this vidfilt reads version {VERSION}. Upgrade vidfilt."
+        )
     try:
         planes = _File.model_validate(data).planes
     except ValidationError as error:
@@ -62,4 +64,6 @@ def read_profile(path: Path, format: Format | None) -> NoiseProfile:
     if format and len(planes) < len(format.plane_names):
         raise VidfiltError(f"{path} was measured on a grey clip, and this one is {format}. Measure a clip in colour.")
     used = planes[: len(format.plane_names)] if format else planes
-    return NoiseProfile(tuple(PlaneNoise(np.array(p.spectrum, np.float32), tuple(p.levels), tuple(p.factors)) for p in used))
+    return NoiseProfile(
+        tuple(PlaneNoise(np.array(p.spectrum, np.float32), tuple(p.levels), tuple(p.factors)) for p in used)
+    )

@@ -6,8 +6,7 @@ from itertools import chain, pairwise
 import numpy as np
 from pydantic import Field
 
-from vidfilt import Clip, Frame, Motion, Plane, Stage, parallel
-from vidfilt_motion.search import STRIDE, flow, pyramid
+from vidfilt import Clip, Frame, Motion, Plane, Stage, new_plane, parallel
 
 Measured = tuple[Frame, list[Plane]]
 
@@ -27,19 +26,26 @@ class EstimateMotion(Stage):
         return clip.map_scenes(self._noted)
 
     def _noted(self, scene: Iterator[Frame]) -> Iterator[Frame]:
+        from vidfilt_motion import search  # it imports numba
+
         zoom = 2**self.shrink
+        cell = search.STRIDE * zoom
 
         def measure(frame: Frame) -> Measured:
-            return frame, pyramid(frame.planes[0], self.shrink)
+            return frame, search.pyramid(frame.planes[0], self.shrink)
 
-        def both_ways(pair: tuple[Measured, Measured | None]) -> tuple[Frame, Plane, Plane]:
-            (frame, here), following = pair
-            if following is None:
-                still = np.zeros((*(-(-size // (STRIDE * zoom)) for size in frame.planes[0].shape), 2), np.float32)
+        def both_ways(pair: tuple[Measured | None, Measured | None]) -> tuple[Frame, Plane, Plane]:
+            assert pair[0]
+            frame, here = pair[0]
+            if pair[1] is None:
+                still = np.zeros((*search.cells(here[0]), 2), np.float32)
                 return frame, still, still
-            return frame, flow(here, following[1]) * zoom, flow(following[1], here) * zoom
+            forward = search.flow(here, pair[1][1])
+            forward *= zoom
+            search.invert(forward, cell, backward := new_plane(forward.shape))
+            return frame, forward, backward
 
         to_previous = None
-        for frame, to_next, back in parallel(both_ways, pairwise(chain(map(measure, scene), [None]))):  # type: ignore[arg-type]
-            yield frame.with_note(Motion(np.zeros_like(to_next) if to_previous is None else to_previous, to_next, STRIDE * zoom))
+        for frame, to_next, back in parallel(both_ways, pairwise(chain(map(measure, scene), [None]))):
+            yield frame.with_note(Motion(np.zeros_like(to_next) if to_previous is None else to_previous, to_next, cell))
             to_previous = back

@@ -21,8 +21,8 @@ def neighbourhood_shrink(
     power: float,
     noise: float,
     around: float,
-    threshold: Threshold = 4.2,
-    own_share: Annotated[float, Field(ge=0, le=1, description="A coefficient's weight against its neighbours'.")] = 0.4,
+    threshold: Threshold = 3.7,
+    own_share: Annotated[float, Field(ge=0, le=1, description="A coefficient's weight against its neighbours'.")] = 0.3,
 ) -> float:
     """Fade out coefficients that are weak together with their neighbours. Detail comes in clusters; noise does not."""
     ratio = threshold * noise / (own_share * power + (1.0 - own_share) * around)

@@ -36,4 +36,8 @@ class RestoreColour(Stage):
 
     def apply(self, clip: Clip) -> Clip:
         tag, _, matrix = (clip.format.matrix or "").partition(" ")
-        return _rotated(clip, OPPONENT.T, replace(clip.format, family="rgb", matrix=matrix or None)) if tag == TAG else clip
+        return (
+            _rotated(clip, OPPONENT.T, replace(clip.format, family="rgb", matrix=matrix or None))
+            if tag == TAG
+            else clip
+        )

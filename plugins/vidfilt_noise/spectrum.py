@@ -73,7 +73,9 @@ def _shape(block_powers: Plane, depth: int, purity: float) -> NDArray[np.float64
     slope = min(0.0, np.polyfit(rates[fast], np.log(measured[fast]), 1)[0]) * purity**4 if fast.sum() > 2 else 0.0
     temporal = np.exp(slope * FREQUENCIES)
     spatial = _smoothed(spatial / spatial.mean())
-    return np.asarray(temporal[:, None, None] * spatial / np.average(temporal, weights=np.sin(np.pi * FREQUENCIES) ** 4))
+    return np.asarray(
+        temporal[:, None, None] * spatial / np.average(temporal, weights=np.sin(np.pi * FREQUENCIES) ** 4)
+    )
 
 
 def _smoothed(spatial: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -50,7 +50,9 @@ class EstimateNoise(Stage):
             fixed = NoiseProfile.white([self.sigma] * len(clip.format.plane_names))
         else:
             estimator = job.registry.noise_estimators[self.method]
-            return (each for scene in clip.scenes() for each in self._measured(scene, lambda f: estimator(f, clip.format)))
+            return (
+                each for scene in clip.scenes() for each in self._measured(scene, lambda f: estimator(f, clip.format))
+            )
         return ((frame, fixed) for frame in clip)
 
     def _measured(
@@ -61,7 +63,10 @@ class EstimateNoise(Stage):
         old = new = measure(list(ahead))
         age = 0
         while ahead:
-            yield ahead.popleft(), new if age >= FADE or old is new else NoiseProfile.mean([old, new], [FADE - age, age + 1])
+            yield (
+                ahead.popleft(),
+                new if age >= FADE or old is new else NoiseProfile.mean([old, new], [FADE - age, age + 1]),
+            )
             ahead.extend(islice(scene, 1))
             age += 1
             if len(ahead) == self.span and ahead[0].index % self.span == 0:

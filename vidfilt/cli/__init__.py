@@ -6,7 +6,21 @@ import sys
 
 import typer
 
-from vidfilt.cli import check, compare, demo, denoise, hermite, metrics, pipelines, run, stages
+from vidfilt.cli import (
+    check,
+    compare,
+    demo,
+    denoise,
+    hermite,
+    metrics,
+    new_plugin,
+    noise,
+    pipelines,
+    preview,
+    run,
+    schema,
+    stages,
+)
 from vidfilt.cli.options import as_command
 
 app = typer.Typer(
@@ -18,6 +32,8 @@ app = typer.Typer(
 )
 for command in (
     denoise.denoise,
+    preview.preview,
+    noise.noise,
     run.run,
     metrics.metrics,
     compare.compare,
@@ -26,6 +42,8 @@ for command in (
     stages.stages,
     pipelines.pipelines,
     check.check,
+    schema.schema,
+    new_plugin.new_plugin,
     demo.demo,
 ):
     app.command()(as_command(command))

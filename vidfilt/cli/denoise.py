@@ -7,6 +7,8 @@ import typer
 from vidfilt.cli.options import Common, Destination, Source
 from vidfilt.cli.run import JobOptions, configure, execute
 
+Flag = str | None  # as typed: the stage that receives it checks it
+
 
 class Preset(StrEnum):
     fast = "fast"
@@ -19,19 +21,13 @@ class Denoising:
     """The parameters that all presets have."""
 
     preset: Annotated[Preset, typer.Option(case_sensitive=False, help="Speed against quality.")] = Preset.balanced
-    sigma: Annotated[str | None, typer.Option(metavar="auto|N", help="White noise of this level, in 8-bit codes.")] = (
+    sigma: Annotated[Flag, typer.Option(metavar="auto|N", help="White noise of this level, in 8-bit codes.")] = None
+    strength: Annotated[Flag, typer.Option(metavar="X", help="0 changes nothing, 1 is the default, 2 is strong.")] = (
         None
     )
-    strength: Annotated[
-        str | None, typer.Option(metavar="X", help="0 changes nothing, 1 is the default, 2 is strong.")
-    ] = None
-    chroma_strength: Annotated[str | None, typer.Option(metavar="X", help="For colour; by default, --strength.")] = None
-    keep_grain: Annotated[str | None, typer.Option(metavar="0..1", help="The share of the luma's noise to keep.")] = (
-        None
-    )
-    profile: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A noise profile from `vidfilt noise --save`.")
-    ] = None
+    chroma_strength: Annotated[Flag, typer.Option(metavar="X", help="For colour; by default, --strength.")] = None
+    keep_grain: Annotated[Flag, typer.Option(metavar="0..1", help="The share of the luma's noise to keep.")] = None
+    profile: Annotated[Flag, typer.Option(metavar="FILE", help="A noise profile from `vidfilt noise --save`.")] = None
 
     @property
     def flags(self) -> dict[str, object]:

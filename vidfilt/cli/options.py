@@ -1,5 +1,6 @@
 """Options that commands share, and the handling of errors that all commands get."""
 
+import glob
 import inspect
 import logging
 import os
@@ -16,12 +17,30 @@ from vidfilt.errors import PipelineError, VidfiltError
 if TYPE_CHECKING:
     from vidfilt.registry import Registry
 
+
+def complete_pipeline(incomplete: str) -> list[str]:
+    from vidfilt.registry import load_registry
+
+    shipped = [path.stem for path in load_registry().pipelines.values()]
+    files = glob.glob(glob.escape(incomplete) + "*.y*ml")  # noqa: PTH207
+    return sorted(name for name in shipped + files if name.startswith(incomplete))
+
+
+def complete_stage(incomplete: str) -> list[str]:
+    from vidfilt.registry import load_registry
+
+    return sorted(name for name in load_registry().stages if name.startswith(incomplete))
+
+
 Source = Annotated[
     str, typer.Argument(metavar="IN", help="A video, a picture, frames%04d.png, a URL, or - for a pipe.")
 ]
 Destination = Annotated[str, typer.Argument(metavar="OUT", help="Its extension picks the format; - is y4m on a pipe.")]
 PipelineName = Annotated[
-    str, typer.Argument(metavar="PIPELINE", help="A YAML file, or a name from `vidfilt pipelines`.")
+    str,
+    typer.Argument(
+        metavar="PIPELINE", help="A YAML file, or a name from `vidfilt pipelines`.", autocompletion=complete_pipeline
+    ),
 ]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="STAGE.KEY=VALUE", help="Change a parameter. Can be repeated.")

@@ -2,12 +2,13 @@ from typing import Annotated
 
 import typer
 
-from vidfilt.cli.options import Common
+from vidfilt.cli.options import Common, complete_pipeline
 from vidfilt.errors import PipelineError, suggest
 
 
 def pipelines(
-    common: Common, name: Annotated[str | None, typer.Argument(help="Print this one's YAML.")] = None
+    common: Common,
+    name: Annotated[str | None, typer.Argument(help="Print this one's YAML.", autocompletion=complete_pipeline)] = None,
 ) -> None:
     """List the shipped pipelines, or print one to start your own from."""
     from vidfilt.cli.console import table

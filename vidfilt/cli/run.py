@@ -36,18 +36,22 @@ class JobOptions:
         }
 
 
-def configure(name: str, common: Common, settings: list[str] | None, flags: Mapping[str, object]) -> "Pipeline":
-    """Load a pipeline, with what `--set` and other flags say. An error names the flag."""
-    from vidfilt.pipeline.api import Pipeline
+def flag_items(flags: Mapping[str, object], settings: list[str] | None = None) -> dict[str, object]:
+    """What `--set` and other flags say, as settings of a pipeline. An error in one names its flag."""
     from vidfilt.pipeline.reader import Item, Place, read_setting
 
-    items = {
+    items: dict[str, object] = {
         key: Item(value, Place("--" + key.rpartition(".")[2].replace("_", "-")))
         for key, value in flags.items()
         if value is not None
     }
-    items |= dict(read_setting(text, Place(f"--set {text}")) for text in settings or ())
-    return Pipeline.load(name, items, registry=common.registry)
+    return items | dict(read_setting(text, Place(f"--set {text}")) for text in settings or ())
+
+
+def configure(name: str, common: Common, settings: list[str] | None, flags: Mapping[str, object]) -> "Pipeline":
+    from vidfilt.pipeline.api import Pipeline
+
+    return Pipeline.load(name, flag_items(flags, settings), registry=common.registry)
 
 
 def execute(pipeline: "Pipeline", source: str, destination: str, options: JobOptions, common: Common) -> None:

@@ -2,12 +2,15 @@ from typing import Annotated
 
 import typer
 
-from vidfilt.cli.options import Common
+from vidfilt.cli.options import Common, complete_stage
 from vidfilt.errors import PipelineError, suggest
 
 
 def stages(
-    common: Common, name: Annotated[str | None, typer.Argument(help="Show this one's parameters.")] = None
+    common: Common,
+    name: Annotated[
+        str | None, typer.Argument(help="Show this one's parameters.", autocompletion=complete_stage)
+    ] = None,
 ) -> None:
     """List the stages that pipelines can use, or describe one."""
     from vidfilt import describe

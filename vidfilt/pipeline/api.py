@@ -1,5 +1,6 @@
 """Pipelines from Python."""
 
+import copy
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -30,13 +31,13 @@ class Pipeline:
 
     def __init__(self, stages: Sequence[str | Mapping[str, Any] | Stage], *, registry: Registry | None = None) -> None:
         """Build one from stages, each written as in YAML or given as an object."""
-        registry = registry or load_registry()
+        registry = copy.copy(registry or load_registry())
+        registry.stages = dict(registry.stages)  # a stage given as an object is known to this pipeline alone
 
         def entry(stage: str | Mapping[str, Any] | Stage) -> object:
             if not isinstance(stage, Stage):
                 return stage
-            if registry.stages.get(stage.name) is not type(stage):
-                registry.add(type(stage))
+            registry.stages[stage.name] = type(stage)
             return {stage.name: stage.model_dump(exclude_unset=True)}
 
         place = Place("pipeline")
@@ -121,7 +122,7 @@ class Pipeline:
 
 
 def _items(settings: Mapping[str, Any]) -> dict[str, Item]:
-    return {key: value if isinstance(value, Item) else Item.of(value, Place(key)) for key, value in settings.items()}
+    return {key: Item.of(value, Place(key)) for key, value in settings.items()}
 
 
 def denoise(

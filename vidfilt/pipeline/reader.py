@@ -43,6 +43,8 @@ class Item:
 
     @classmethod
     def of(cls, value: Any, place: Place) -> "Item":
+        if isinstance(value, Item):
+            return value
         if isinstance(value, dict):
             return cls({str(key): cls.of(each, place) for key, each in value.items()}, place)
         if isinstance(value, list | tuple):

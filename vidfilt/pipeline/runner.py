@@ -17,6 +17,7 @@ from vidfilt.frame import Format, Frame
 from vidfilt.job import Job
 from vidfilt.pipeline import fields
 from vidfilt.pipeline.graph import Node, Wire
+from vidfilt.pipeline.memory import check_fit
 from vidfilt.planes import release_spare_planes
 
 MAX_READ_AHEAD = 8
@@ -82,10 +83,12 @@ class _Wiring:
         self.ends = [Wire(number, node.outputs[0].name) for number, node in nodes.items() if number not in read]
         self.readers.update(self.ends)
         self.lag: list[tuple[int, Format]] = []
+        self.held: list[tuple[int, Format]] = []
 
     def connect(self) -> Clip:
         for number, node in self.nodes.items():
             self._connect(number, node)
+        check_fit(self.held)
         fastest = max(format.rate for _, format in self.lag)
         self.crew.backlog_limit = float(sum(frames * fastest / format.rate for frames, format in self.lag))
         ends: list[Clip] = [self.streams[wire].pop().as_frames().parts[0] for wire in self.ends]
@@ -117,6 +120,9 @@ class _Wiring:
         contexts = [self._reach(node), *(each.stage.context for each in self.nodes.values() if wire in each.inputs)]
         depth = min(max(2, max(contexts) // 2), MAX_READ_AHEAD)
         self.lag.append((node.stage.context + depth + 3 * self.job.threads, parts[0].format))
+        # A lazy stage's frames are held twice over: as they came, and as sums.
+        share = 0.4 if isinstance(parts[0], Clip) else 2
+        self.held += [(1 + int(share * node.stage.context), part.format) for part in parts]
         if isinstance(parts[0], Clip):
             parts = [self._overlapped(node, clip, depth) for clip in parts]
         self.streams[wire] = [_Stream(each, whole) for each in zip(*(part.fork(count) for part in parts), strict=True)]

@@ -36,7 +36,7 @@ class Blocks:
         """Blocks with these [block, (top, left)] in the middle frame, which follow motion if it is known."""
         origins = np.asarray(corners, np.int32).reshape(-1, 1, 2)
         if transform.follow_motion and len(set(frames)) > 1 and all(frame.note(Motion) for frame in frames):
-            origins = tracks.follow(frames, plane, origins[:, 0], transform.block)
+            origins = tracks.follow(frames, plane, origins[:, 0], transform)
         return cls(transform, format, frames, plane, origins, step)
 
     def __len__(self) -> int:

@@ -21,6 +21,7 @@ def supports(transform: Transform) -> bool:
     return transform.block in BLOCKS and transform.depth in DEPTHS
 
 
+@cache
 def lanes() -> int:
     from vidfilt.spectral.vectors import native_lanes
 
@@ -28,7 +29,7 @@ def lanes() -> int:
 
 
 @cache
-def _compile(size: int, depth: int, cosine: bool, lanes: int) -> tuple[Any, Any]:
+def _compile(name: str, lanes: int, size: int, depth: int, cosine: bool) -> Any:
     from numba import types
 
     from vidfilt.spectral import butterflies, loops, passes, vectors
@@ -36,23 +37,23 @@ def _compile(size: int, depth: int, cosine: bool, lanes: int) -> tuple[Any, Any]
     def array(kind: Any, axes: int, layout: str = "C") -> Any:
         return types.Array(kind, axes, layout, readonly=True)
 
-    f32, index, flag = types.float32, types.intp, types.boolean
+    f32, index, flag, places = types.float32, types.intp, types.boolean, array(types.int32, 2, "A")
+    signatures = {
+        "filter_blocks": (
+            *(array(index, 1), array(index, 1), index, index, array(types.int32, 3, "A"), array(f32, 1)),
+            *(array(f32, 1), array(f32, 2), flag, flag, index, *[array(f32, 1)] * 3, f32[::1], f32[::1]),
+        ),
+        "spread_window": (f32[:, ::1], places, array(f32, 2), array(f32, 1, "A")),
+        "add_advantage": (array(f32, 2), array(f32, 2), places, places, f32[::1]),
+    }
     names = passes.patch_passes(size, lanes) | passes.transform_passes(size, depth, cosine, lanes)
     variant = jit.digest(size, depth, cosine, lanes, butterflies, passes, vectors)
-    filtering = (
-        *(array(index, 1), array(index, 1), index, index, array(types.int32, 3, "A"), array(f32, 1)),
-        *(array(f32, 1), array(f32, 2), flag, flag, index, *[array(f32, 1)] * 3, f32[::1], f32[::1]),
-    )
-    spreading = f32[:, ::1], array(types.int32, 2, "A"), array(f32, 2), array(f32, 1, "A")
-    return (
-        jit.compile_function(jit.rebind(loops.filter_blocks, variant, names), filtering, _nrt=False),
-        jit.compile_function(jit.rebind(loops.spread_window, variant, names), spreading, _nrt=False),
-    )
+    return jit.compile_function(jit.rebind(getattr(loops, name), variant, names), signatures[name], _nrt=False)
 
 
-def _loops(transform: Transform) -> tuple[Any, Any]:
+def _loop(name: str, size: int, depth: int = 1, cosine: bool = False) -> Any:
     with jit.lock:
-        return _compile(transform.block, transform.depth, transform.cosine, min(lanes(), transform.block))
+        return _compile(name, min(lanes(), size), size, depth, cosine)
 
 
 def _table(values: ArrayLike) -> Plane:
@@ -93,7 +94,8 @@ class Kernel:
         if not all(p.shape == self._shape and p.dtype == np.float32 and p.flags.c_contiguous for p in self._held):
             raise ValueError("the planes of a block must be contiguous float32 arrays of one shape")
         self._sources, self._sums = np.array([p.ctypes.data for p in self._held], np.intp).reshape(2, transform.depth)
-        self._windows, self._filter = _table(transform.windows), _loops(transform)[0]
+        self._windows = _table(transform.windows)
+        self._filter = _loop("filter_blocks", transform.block, transform.depth, transform.cosine)
 
     def filter(self, origins: Origins, rule: Rule, noise_scales: Plane, restore_means: bool) -> Plane:
         """Add the shrunk blocks to the sums, and return their means."""
@@ -128,4 +130,9 @@ class Kernel:
 
 def spread(transform: Transform, plane: Plane, origins: Origins, levels: Plane) -> None:
     """Add the product of the windows, times each level, at each [block, (top, left)]."""
-    _loops(transform)[1](plane, origins, transform.windows[2], levels)
+    _loop("spread_window", transform.block)(plane, origins, transform.windows[2], levels)
+
+
+def add_advantage(size: int, a: Plane, b: Plane, corners: Origins, offsets: Origins, advantage: Plane) -> None:
+    """As `reference.add_advantage`."""
+    _loop("add_advantage", size)(a, b, corners, offsets, advantage)

@@ -9,7 +9,7 @@ from vidfilt.spectral.vectors import advance, floats_at, prefetch
 SIZE = DEPTH = SLICES = PATCH = SLICE = 0
 NEEDS_AROUND = False
 _UNBOUND: Any = None
-block_of_stack = slice_of_stack = copy_patch = add_patch = add_patches = clear_slice = _UNBOUND
+block_of_stack = slice_of_stack = copy_patch = add_patch = add_patches = error_saved = clear_slice = _UNBOUND
 forward_time = inverse_time = forward_space = inverse_space = _UNBOUND
 call_rule = average_neighbours = rule_arguments = scalar_rule = _UNBOUND
 
@@ -120,6 +120,17 @@ def spread_window(plane: Any, origins: Any, window: Any, levels: Any) -> None:
             pixels = floats_at(plane.ctypes.data, (top + y) * width + left)
             for x in range(max(0, -left), min(SIZE, width - left)):
                 pixels[x] += shape[y * SIZE + x] * levels[b]
+
+
+def add_advantage(a: Any, b: Any, corners: Any, offsets: Any, advantage: Any) -> None:
+    """As `reference.add_advantage`."""
+    height, width = a.shape
+    for n in range(len(corners) if min(height, width) >= SIZE else 0):
+        top, left = min(max(corners[n, 0], 0), height - SIZE), min(max(corners[n, 1], 0), width - SIZE)
+        y, x = top + offsets[n, 0], left + offsets[n, 1]
+        if (y != top or x != left) and 0 <= y <= height - SIZE and 0 <= x <= width - SIZE:
+            own, still = floats_at(a.ctypes.data, top * width + left), floats_at(b.ctypes.data, top * width + left)
+            advantage[n] += error_saved(own, still, floats_at(b.ctypes.data, y * width + x), width)
 
 
 def apply_rule(power: Any, noise: Any, scale: float, parameters: Any, tables: Any, stride: int, gain: Any) -> bool:

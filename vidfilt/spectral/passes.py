@@ -54,7 +54,21 @@ def patch_passes(size: int, lanes: int) -> dict[str, Any]:
         for row, x, i in rows(code, picture, stride):
             code.store(row, x, code.load(row, x) + code.load(patch, i) * scale)
 
-    return {"SIZE": size, "copy_patch": copy_patch, "add_patches": add_patches, "add_patch": add_patch}
+    @routine(lanes, SCALAR, FLOATS, FLOATS, FLOATS, INDEX)
+    def error_saved(code: Emitter, own: Any, still: Any, moved: Any, stride: Any) -> Any:
+        terms = []
+        for each in zip(*(rows(code, picture, stride) for picture in (own, still, moved)), strict=True):
+            a, b, c = (code.load(row, x) for row, x, _ in each)
+            terms.append((c - b) * (a * 2.0 - b - c))  # (a - b)² - (a - c)²
+        return code.total(reduce(add, terms))
+
+    return {
+        "SIZE": size,
+        "copy_patch": copy_patch,
+        "add_patches": add_patches,
+        "add_patch": add_patch,
+        "error_saved": error_saved,
+    }
 
 
 def transform_passes(size: int, depth: int, cosine: bool, lanes: int) -> dict[str, Any]:

@@ -75,3 +75,15 @@ def _add(plane: Plane, origins: Origins, patches: NDArray[np.floating]) -> None:
     y, x = _pixels(origins, patches.shape[-1])
     inside = (y >= 0) & (y < plane.shape[0]) & (x >= 0) & (x < plane.shape[1])
     np.add.at(plane.reshape(-1), (y * plane.shape[1] + x)[inside], patches[inside].astype(np.float32))
+
+
+def add_advantage(size: int, a: Plane, b: Plane, corners: Origins, offsets: Origins, advantage: Plane) -> None:
+    """Add by how much each patch of `a` fits `b` better when moved than when still, in squared error.
+
+    A patch that hangs over the edge is drawn inside. One that would move over the edge has no say.
+    """
+    last = np.subtract(a.shape, size)
+    still = np.minimum(np.maximum(corners, 0), last)
+    inside = ((still + offsets >= 0) & (still + offsets <= last)).all(axis=1) & (last >= 0).all()
+    here, there = _pixels(still[inside], size), _pixels((still + offsets)[inside], size)
+    advantage[inside] += (np.square(a[here] - b[here]) - np.square(a[here] - b[there])).sum(axis=(1, 2))

@@ -58,7 +58,12 @@ def _place(transform: Transform, format: Format, frames: list[Frame], number: in
         if blocks.origins.shape[1] == 1:
             return blocks
         return Blocks(
-            transform, format, frames, plane, tracks.fill_holes(blocks.origins, shapes[plane], transform, number), number
+            transform,
+            format,
+            frames,
+            plane,
+            tracks.fill_holes(blocks.origins, shapes[plane], transform, number),
+            number,
         )
 
     # Planes of one size share their blocks' places.

@@ -9,15 +9,16 @@ from vidfilt import jit
 from vidfilt.frame import Frame
 from vidfilt.motion import Motion
 from vidfilt.planes import Plane
+from vidfilt.spectral import kernel, reference
 from vidfilt.spectral.transform import Origins, Transform
 
 TOLERANCE = 0.75  # pixels that a track may stray from steady motion before its block steps after it
-PATCH = 16  # the side of the squares that tell whether moving fits better than standing still
-CHECKED = (-6, -3, 3, 6)  # in these frames, counted from the middle one
+CHECKED = (-6, -3, 3, 6)  # frames, counted from the middle one, in which moving is held against standing still
 
 
-def follow(frames: Sequence[Frame], plane: int, corners: Origins, block: int) -> Origins:
+def follow(frames: Sequence[Frame], plane: int, corners: Origins, transform: Transform) -> Origins:
     """[block, frame, (top, left)] of blocks that have these corners in the middle frame."""
+    block = transform.block
     real = sorted(set(frames), key=lambda frame: frame.index)
     anchor, shape = real.index(frames[len(frames) // 2]), frames[0].planes[plane].shape
     zoom = np.rint(np.divide(frames[0].planes[0].shape, shape)).astype(np.float32)
@@ -32,9 +33,10 @@ def follow(frames: Sequence[Frame], plane: int, corners: Origins, block: int) ->
         advance(path[t + 1], motion.to_previous, motion.cell, path[t])
     offsets = steady_offsets(path, anchor, zoom)
 
-    advantage, inset = np.zeros(len(corners), np.float32), (block - PATCH) // 2
+    advantage = np.zeros(len(corners), np.float32)
+    add_advantage = (kernel if block in kernel.BLOCKS else reference).add_advantage
     for t in sorted({min(max(anchor + each, 0), len(real) - 1) for each in CHECKED} - {anchor}):
-        add_advantage(real[anchor].planes[plane], real[t].planes[plane], corners + inset, offsets[:, t], advantage)
+        add_advantage(block, real[anchor].planes[plane], real[t].planes[plane], corners, offsets[:, t], advantage)
     offsets[advantage < 0] = 0
     origins = offsets if real == list(frames) else offsets[:, [real.index(frame) for frame in frames]]
     origins += corners[:, None]
@@ -82,26 +84,6 @@ def steady_offsets(path: Plane, anchor: int, zoom: Plane) -> Origins:
                 rest = (path[t, b, axis] - start) * scale - velocity * elapsed
                 offsets[b, t, axis] = np.rint(velocity) * elapsed + np.rint(rest) * np.float32(abs(rest) > TOLERANCE)
     return offsets
-
-
-@jit.kernel
-def add_advantage(a: Plane, b: Plane, corners: Origins, offsets: Origins, advantage: Plane) -> None:
-    """Add by how much each patch of `a` fits `b` better when moved than when still, in squared error."""
-    height, width = a.shape
-    if height < PATCH or width < PATCH:
-        return
-    for n in range(len(corners)):
-        top, left = min(max(corners[n, 0], 0), height - PATCH), min(max(corners[n, 1], 0), width - PATCH)
-        y0, x0 = top + offsets[n, 0], left + offsets[n, 1]
-        if (y0 == top and x0 == left) or not (0 <= y0 <= height - PATCH and 0 <= x0 <= width - PATCH):
-            continue
-        total = np.float32(0)
-        for y in range(PATCH):
-            for x in range(PATCH):
-                own = a[np.uintp(top + y), np.uintp(left + x)]
-                still, moved = own - b[np.uintp(top + y), np.uintp(left + x)], own - b[np.uintp(y0 + y), np.uintp(x0 + x)]
-                total += still * still - moved * moved
-        advantage[n] += total
 
 
 def fill_holes(origins: Origins, shape: tuple[int, ...], transform: Transform, step: int) -> Origins:

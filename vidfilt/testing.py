@@ -1,0 +1,136 @@
+"""Checks and generated clips for the authors of stages.
+
+def test_my_stage():
+    check_stage(MyStage(radius=2))
+"""
+
+import copy
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from vidfilt.clip import Clip
+from vidfilt.errors import StageError, VidfiltError
+from vidfilt.frame import Format, Frame
+from vidfilt.pipeline.api import Pipeline
+from vidfilt.registry import Registry, load_registry
+from vidfilt.scenes import moving_scene
+from vidfilt.stage import Stage, ports
+
+__all__ = ["check_stage", "moving_scene", "psnr"]
+
+_CLIPS = {
+    "8-bit 4:2:0": (Format(48, 32, "yuv", (2, 2)), 20),
+    "one frame": (Format(48, 32, "rgb"), 1),
+    "odd-sized 10-bit 4:2:0": (Format(35, 19, "yuv", (2, 2), depth=10), 7),
+    "5x3 grey": (Format(5, 3), 2),
+    "odd-sized 16-bit RGB with alpha": (Format(21, 17, "rgb", depth=16, alpha=True), 5),
+}
+
+
+def psnr(test: Iterable[Frame], reference: Iterable[Frame], plane: int = 0) -> float:
+    """Of one plane over all frames, in decibels."""
+    errors = [np.square(a.planes[plane] - b.planes[plane]).mean() for a, b in zip(test, reference, strict=True)]
+    return 10 * math.log10(255**2 / error) if (error := float(np.mean(errors))) else math.inf
+
+
+def check_stage(stage: Stage, *, keeps_frames: bool = True, registry: Registry | None = None) -> None:
+    """Run a stage on awkward clips, and raise an AssertionError that names the first rule that it breaks.
+
+    It must keep the frames' count and timestamps (unless `keeps_frames` is off), give finite pixels,
+    leave its input untouched, and give the same result on any number of threads and in segments.
+    It may refuse a kind of clip with a `VidfiltError`, but not all of them. Any stages that it needs
+    before or after it are supplied.
+    """
+    pipeline = _around(stage, registry or load_registry())
+    accepted, refusals = [], []
+    for label, (format, count) in _CLIPS.items():
+        try:
+            _check_clip(pipeline, format, _frames(format, count), keeps_frames)
+            accepted.append(format)
+        except (AssertionError, StageError) as error:
+            raise AssertionError(f"{stage.name}, on a clip of {label}: {error}") from error
+        except VidfiltError as error:
+            refusals.append(error)
+    if not accepted:
+        raise AssertionError(f"{stage.name} refused every clip: {refusals[0]}")
+    if stage.splittable and not _same_in_segments(pipeline, accepted[0]):
+        raise AssertionError(
+            f"{stage.name} gives other frames in a segment than in a single pass. "
+            f"It reads further than its `context` of {stage.context}, or it should not be `splittable`."
+        )
+
+
+def _around(stage: Stage, registry: Registry) -> Pipeline:
+    registry = copy.copy(registry)
+    registry.stages = {**registry.stages, stage.name: type(stage)}
+
+    def chain(name: str, values: dict[str, Any]) -> Iterator[Any]:
+        kind = registry.stages[name]
+        for note in kind.needs:
+            yield from chain(next(name for name, each in registry.stages.items() if note in each.gives), {})
+        inputs = ports(kind)[0]
+        if inputs and inputs[0].kind is not Clip:
+            yield "ms2t_analysis"
+        count = sum({"one": port.name != "source", "optional": 0, "many": 2}[port.count] for port in inputs)
+        yield {name: values | ({"from": ["input"] * count} if count > 1 else {})}
+
+    stages = [{"decode": {"id": "input"}}, *chain(stage.name, stage.model_dump(exclude_unset=True))]
+    return Pipeline(stages + ["ms2t_synthesis"] * (ports(type(stage))[1][0].kind is not Clip), registry=registry)
+
+
+def _frames(format: Format, count: int) -> list[Frame]:
+    """A noisy pan at a variable rate, which starts late and, if it is long, has a cut."""
+    random, step = np.random.default_rng(0), 2.0 ** (8 - format.depth)
+    pictures = [frame.planes[0] for frame in moving_scene(48, 32, count)]
+    frames = []
+    for index, picture in enumerate(pictures):
+        picture = picture[::-1] if index >= 11 else picture
+        shapes = [*format.plane_shapes, format.plane_shapes[0]]
+        *planes, alpha = (
+            np.rint((picture[:h, :w] + random.normal(0, 8, (h, w))).clip(0, 255) / step) * step for h, w in shapes
+        )
+        time = 3 + Fraction(index, 25) + Fraction(index % 3, 200)
+        frames.append(
+            Frame(tuple(planes), time, index, alpha=alpha if format.alpha else None, starts_scene=index == 11)
+        )
+    return frames
+
+
+def _run(pipeline: Pipeline, format: Format, frames: Sequence[Frame], threads: int) -> list[Frame]:
+    with pipeline.stream(Clip(format, frames), threads=threads) as clip:
+        return list(clip)
+
+
+def _pixels(frames: Iterable[Frame]) -> list[bytes]:
+    return [plane.tobytes() for frame in frames for plane in (*frame.planes, frame.alpha) if plane is not None]
+
+
+def _check_clip(pipeline: Pipeline, format: Format, frames: list[Frame], keeps_frames: bool) -> None:
+    def require(holds: bool, otherwise: str) -> None:
+        if not holds:
+            raise AssertionError(otherwise)
+
+    before = _pixels(frames)
+    result = _run(pipeline, format, frames, 1)
+    require(_pixels(frames) == before, "it wrote to its input.")
+    if keeps_frames:
+        require(len(result) == len(frames), f"it gave {len(result)} frames for {len(frames)}.")
+        require([f.time for f in result] == [f.time for f in frames], "it changed the timestamps.")
+    require(all(np.isfinite(p).all() for frame in result for p in frame.planes), "it gave NaN or infinity.")
+    require(_pixels(_run(pipeline, format, frames, 3)) == _pixels(result), "a second run, on 3 threads, differed.")
+
+
+def _same_in_segments(pipeline: Pipeline, format: Format) -> bool:
+    context = sum(node.stage.context for node in pipeline._nodes)
+    frames = _frames(format, 2 * context + 40)
+    first, last = context + 15, context + 28
+    part = frames[first - context : last + context + 1]
+
+    def kept(result: list[Frame]) -> list[bytes]:
+        return _pixels(frame for frame in result if frames[first].time <= frame.time <= frames[last].time)
+
+    return kept(_run(pipeline, format, part, 1)) == kept(_run(pipeline, format, frames, 1))
