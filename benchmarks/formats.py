@@ -119,7 +119,7 @@ def stream_differences(old: dict, new: dict, filtered: bool) -> Iterator[Differe
     if kind == "cover art":
         return
     for key in ("language", "title"):
-        before, after = tags(old).get(key, "und"), tags(new).get(key) or tags(new).get("name")
+        before, after = tags(old).get(key, "und"), tags(new).get(key) or tags(new).get("handler_name")
         if before not in ("und", after):
             yield f"{kind} {key} {before} -> {after}", f"{key} '{before}'"
     for flag in (flag for flag, on in old["disposition"].items() if on and not new["disposition"][flag]):
@@ -187,7 +187,9 @@ def check(path: Path, folder: Path, threads: int) -> tuple[list[str], int]:
             faults += 1
             continue
         found = list(differences(old, probe(output)))
-        silent = [what for what, words in found if not any(words in warning for warning in report.warnings)]
+        silent = [
+            what for what, words in found if not any(words.lower() in warning.lower() for warning in report.warnings)
+        ]
         named = "; ".join(dict.fromkeys(what for what, _ in found))
         cells.append(f"**silent: {'; '.join(silent)}**" if silent else f"warned: {named}" if found else "same")
         faults += len(silent)

@@ -1,28 +1,77 @@
 """Read and write video. This is the only code that opens containers, and PyAV is imported on first use."""
 
-from importlib import import_module
+import os
+from collections.abc import Mapping
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from vidfilt.media.outputs import safe_output
-    from vidfilt.media.pixels import format_of, from_av, to_av
-    from vidfilt.media.reader import read_clip
-    from vidfilt.media.writer import write_clip
+from vidfilt.clip import Clip
+from vidfilt.frame import Format, Frame
+from vidfilt.job import Job
+from vidfilt.media.outputs import safe_output
 
-_HOMES = {
-    "format_of": "pixels",
-    "from_av": "pixels",
-    "read_clip": "reader",
-    "safe_output": "outputs",
-    "to_av": "pixels",
-    "write_clip": "writer",
-}
+if TYPE_CHECKING:
+    import av
 
 __all__ = ["format_of", "from_av", "read_clip", "safe_output", "to_av", "write_clip"]
 
-if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'vidfilt.media' has no attribute '{name}'")
-        return getattr(import_module(f"vidfilt.media.{_HOMES[name]}"), name)
+def read_clip(
+    path: str | os.PathLike[str],
+    job: Job | None = None,
+    *,
+    start: Fraction | float | None = None,
+    end: Fraction | float | None = None,
+    stream: int | None = None,
+    rate: Fraction | None = None,
+) -> Clip:
+    """Open a video, a picture, numbered pictures, a URL or "-". Without a job, warnings go to the log.
+
+    `start` and `end` are seconds from the beginning of the file, and with `start` the first frame has
+    the time 0. `stream` counts video streams from 0. `rate` times pictures and raw streams.
+    """
+    from vidfilt.media import reader
+
+    return reader.read(os.fspath(path), job, start, end, stream, rate)
+
+
+def write_clip(
+    clip: Clip,
+    path: str | os.PathLike[str],
+    job: Job,
+    *,
+    lossless: bool = False,
+    codec: str | None = None,
+    crf: float | None = None,
+    options: Mapping[str, str] | None = None,
+    depth: int | None = None,
+    dither: bool = False,
+) -> Clip:
+    """The same frames, each written as it is read. The parameters are those of the `encode` stage.
+
+    Whatever can be checked is checked at once. The file gets its name when `job.resources` is left without an error.
+    """
+    from vidfilt.media import plan, writer
+
+    return writer.write(clip, os.fspath(path), job, plan.Request(lossless, codec, crf, options or {}, depth, dither))
+
+
+def to_av(frame: Frame, format: Format) -> "av.VideoFrame":
+    """A new PyAV frame, rounded to the format's depth, with its colour tags and its time."""
+    from vidfilt.media import pixels
+
+    return pixels.to_av(frame, format)
+
+
+def from_av(picture: "av.VideoFrame", index: int = 0) -> Frame:
+    """A copy of a PyAV frame, in the format that `format_of` gives. Without a timestamp, its time is 0."""
+    from vidfilt.media import pixels
+
+    return pixels.from_av(picture, index)
+
+
+def format_of(picture: "av.VideoFrame", like: Format | None = None) -> Format:
+    """The size, samples and colour tags of a PyAV frame. The rest, such as the rate, comes from `like`."""
+    from vidfilt.media import pixels
+
+    return pixels.format_of(picture, like)

@@ -53,7 +53,7 @@ class Codec:
 
 
 _VP9 = {"deadline": "good", "cpu-used": "4", "row-mt": "1", "lag-in-frames": "12"}
-_FFV1 = {"g": "1", "slicecrc": "1"}
+_FFV1 = {"g": "1", "level": "3"}  # slices, for threads and checksums
 _X264 = {"preset": "veryfast"}  # its short look-ahead and single reference keep a 1080p job small
 _X265 = {"preset": "veryfast"}
 _KNOWN = (

@@ -57,7 +57,7 @@ _BY_SUFFIX = {
         _MP4,
         muxer="mov",
         usual=("h264", "hevc", "prores", "png"),
-        exact=("h264", "hevc", "png", "ffv1"),
+        exact=("h264", "hevc", "png"),
         sound="aac|mp[23]|e?ac3|alac|pcm_[suf].*[^r]|pcm_.*law|adpcm_ima_qt|amr_nb",
         subtitles="mov_text|eia_608",
         holds=_RICH | {"edit lists"},

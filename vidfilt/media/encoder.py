@@ -12,8 +12,8 @@ from vidfilt.errors import PipelineError, VidfiltError, suggest
 from vidfilt.frame import Frame
 from vidfilt.media import colour
 from vidfilt.media.codecs import hdr10_parameters
+from vidfilt.media.graphs import filter_graph, filtered, palette_graph
 from vidfilt.media.logs import overheard
-from vidfilt.media.origin import filter_graph
 from vidfilt.media.pixels import channels, fill
 from vidfilt.media.plan import Plan
 from vidfilt.media.times import time_base
@@ -80,8 +80,8 @@ class VideoEncoder:
             options["flags"] = "+ildct+ilme"
         if codec.name == "prores":
             options["profile"] = "hq" if plan.layout.subsampling == (2, 1) else "4444"
-        if codec.name == "ffv1" and min(plan.format.width, plan.format.height) >= 16:
-            options["level"] = "3"  # slices, for threads and checksums; smaller pictures cannot be sliced
+        if codec.name == "ffv1" and min(plan.format.width, plan.format.height) < 16:
+            options["level"] = "1"  # too small to slice
         if plan.container.muxer == "avi" and codec.name == "h264":
             options["bf"] = "0"  # AVI cannot say that frames are reordered
         given = {key: value for key, value in request.options.items() if key != "pix_fmt"}
@@ -130,7 +130,7 @@ class VideoEncoder:
         if format.aspect:  # an encoder that finds no ratio on a picture may forget its own
             filters.append(("setsar", f"{format.aspect}:max=65535"))
         if self._plan.codec.name == "gif":
-            filters.append(("elbg", "codebook_length=256:pal8=1:use_alpha=1:seed=1"))
+            return palette_graph(self._picture, self.tick)
         return filter_graph(self._picture, self.tick, filters) if filters else None
 
     def encode(self, frame: Frame, time: Fraction) -> Iterator[Any]:
@@ -142,17 +142,16 @@ class VideoEncoder:
         picture.pts = self._last = ticks if self._last is None else max(ticks, self._last + 1)
         picture.duration = max(1, round((frame.duration or 1 / plan.format.rate) / self.tick))
         self._durations[picture.pts] = picture.duration
-        if self._graph:
-            self._graph.push(picture)
-            picture = self._graph.pull()
-        return self._packets(picture)
+        return self._packets(filtered(self._graph, picture) if self._graph else [picture])
 
     def flush(self) -> Iterator[Any]:
-        return self._packets(None)
+        held = filtered(self._graph, None) if self._graph else []
+        return self._packets([*held, None])
 
-    def _packets(self, picture: Any) -> Iterator[Any]:
-        for packet in self._context.encode_lazy(picture):
-            packet.duration = self._durations.pop(packet.pts, packet.duration)
-            if self.stream is not None:
-                packet.stream = self.stream
-            yield packet
+    def _packets(self, pictures: list[Any]) -> Iterator[Any]:
+        for picture in pictures:
+            for packet in self._context.encode_lazy(picture):
+                packet.duration = self._durations.pop(packet.pts, packet.duration)
+                if self.stream is not None:
+                    packet.stream = self.stream
+                yield packet

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import av
 
 from vidfilt.frame import Format
+from vidfilt.media.graphs import filter_graph, filtered
 from vidfilt.media.logs import overheard
 from vidfilt.media.source import Source, Taps
 
@@ -81,25 +82,7 @@ def field_order(picture: Any, context: Any) -> FieldOrder:
         return orders.get(context.field_order, "progressive")
     # PyAV does not show which field of a picture is first, but a filter can select by it.
     graph = filter_graph(picture, Fraction(1), [("select", "eq(interlace_type,TOPFIRST)")])
-    graph.push(picture)
-    try:
-        graph.pull()
-    except BlockingIOError:
-        return "bottom"
-    return "top"
-
-
-def filter_graph(picture: Any, tick: Fraction, filters: list[tuple[str, str]]) -> Any:
-    """A chain of FFmpeg's filters for pictures like this one."""
-    graph: Any = av.filter.Graph()
-    graph.threads = 1
-    entry = graph.add(
-        "buffer",
-        f"video_size={picture.width}x{picture.height}:pix_fmt={picture.format.name}:time_base={tick}"
-        f":colorspace={picture.colorspace}:range={picture.color_range}",
-    )
-    graph.link_nodes(entry, *(graph.add(*each) for each in filters), graph.add("buffersink")).configure()
-    return graph
+    return "top" if filtered(graph, picture) else "bottom"
 
 
 def chroma_location(source: Source) -> str | None:

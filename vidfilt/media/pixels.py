@@ -21,7 +21,6 @@ _CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FU
 
 
 def to_av(frame: Frame, format: Format) -> av.VideoFrame:
-    """A new PyAV frame, rounded to the format's depth, with its colour tags and its time."""
     layout = _nearest(replace(format, origin=None))
     picture = av.VideoFrame(format.width, format.height, layout.name)
     stored = colour.stored_as(format, layout)
@@ -33,13 +32,11 @@ def to_av(frame: Frame, format: Format) -> av.VideoFrame:
 
 
 def from_av(picture: av.VideoFrame, index: int = 0) -> Frame:
-    """A copy of a PyAV frame, in the format that `format_of` gives. Without a timestamp, its time is 0."""
     tick = fraction(picture.time_base) or Fraction(0)
     return unpack(picture, readable(picture), (picture.pts or 0) * tick, index, picture.duration * tick or None)
 
 
 def format_of(picture: av.VideoFrame, like: Format | None = None) -> Format:
-    """The size, samples and colour tags of a PyAV frame. The rest, such as the rate, comes from `like`."""
     layout = readable(picture)
     return replace(
         like or Format(0, 0),

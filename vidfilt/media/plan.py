@@ -59,9 +59,10 @@ class Plan:
 
     def lost_tags(self) -> list[str]:
         format, origin, name = self.format, self.origin, self.codec.name
+        matrix = self.layout.family == "yuv" and self.stored.matrix  # pictures are converted by it instead
         lost = {
             "range": bool(format.full_range) and self.layout.family == "yuv" and not self.container.pictures,
-            "colour tags": bool(format.primaries or format.transfer or format.matrix not in (None, "gbr")),
+            "colour tags": bool(format.primaries or format.transfer or (matrix and not self.container.pictures)),
             "aspect ratio": format.aspect not in (None, 1),
             "field order": format.field_order != "progressive",
             "rotation": bool(origin and origin.display_matrix),
@@ -70,12 +71,12 @@ class Plan:
         if name == "h264":
             held |= {"range", "colour tags", "aspect ratio"}
         if name == "png":
-            held.add("aspect ratio")
-        if self.container.muxer in ("matroska", "webm") and name not in ("h264", "hevc", "ffv1") and not _STREAM_ASPECT:
+            held |= {"aspect ratio", "colour tags"}
+        if self.container.muxer in ("matroska", "webm") and name not in ("h264", "hevc") and not _STREAM_ASPECT:
             held.remove("aspect ratio")
         if name in ("hevc", "vp9", "av1") and self.container.muxer != "matroska":
             held.discard("field order")
-        if self.container.muxer == "mov" and name in ("ffv1", "prores"):
+        if self.container.muxer == "mov" and name == "prores":
             held.remove("range")
         hdr10 = ["HDR10 data"] if origin and origin.hdr10 and format.transfer and not self.codec.parameters else []
         return [tag for tag, present in lost.items() if present and tag not in held] + hdr10
@@ -95,10 +96,13 @@ class Plan:
             found.append(
                 f"{where} cannot hold {_described(self.wanted)}. The pixel format becomes {name}; nothing is lost."
             )
+        if self.codec.name == "gif":
+            found = [".gif holds 255 colours in a frame, and no partial transparency. A .mkv would hold more."]
         if "pix_fmt" in self.request.options:
             found.clear()  # it was asked for
         if lost := self.lost_tags():
-            found.append(f"{where} cannot hold the {', '.join(lost)}. A .mkv with the default codec would.")
+            advice = "A .mp4" if self.container.muxer == "matroska" else "A .mkv"
+            found.append(f"{where} cannot hold the {', '.join(lost)}. {advice} with the default codec would.")
         if self.container.pictures and self.layout.family == self.format.family and not colour.is_full(self.format):
             found.append(f"{where} is full range, so the levels are stretched to it.")
         return found

@@ -1,7 +1,6 @@
 """A file, a pipe or a URL as a clip."""
 
 import logging
-import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -22,22 +21,16 @@ from vidfilt.media.times import clock, fraction
 _BROADCAST_CLOCK = 10  # seconds. An MPEG stream that starts later than this carries a running clock, not a delay.
 
 
-def read_clip(
-    path: str | os.PathLike[str],
-    job: Job | None = None,
-    *,
-    start: Fraction | float | None = None,
-    end: Fraction | float | None = None,
-    stream: int | None = None,
-    rate: Fraction | None = None,
+def read(
+    name: str,
+    job: Job | None,
+    start: Fraction | float | None,
+    end: Fraction | float | None,
+    stream: int | None,
+    rate: Fraction | None,
 ) -> Clip:
-    """Open a video, a picture, numbered pictures, a URL or "-". Without a job, warnings go to the log.
-
-    `start` and `end` are seconds from the beginning of the file, and with `start` the first frame has
-    the time 0. `stream` counts video streams from 0. `rate` times pictures and raw streams.
-    """
     warn = job.warn if job else logging.getLogger("vidfilt").warning
-    source = Source(os.fspath(path), stream, warn)
+    source = Source(name, stream, warn)
     decoder = Decoder(source, rate, job.threads if job else 1, warn)
     zero = Fraction(0) if decoder.untimed else source.start
     # The file's start is known only to a microsecond, which must not move a frame across either limit.

@@ -1,5 +1,6 @@
 """Opens an input, chooses its video, and hands out packets."""
 
+import errno
 import os
 import queue
 import threading
@@ -96,7 +97,7 @@ class Source:
     def _explain(self, error: Any) -> str:
         if isinstance(error, av.ExitError):
             return f"{self.label} did not answer in {_NETWORK_SECONDS:.0f} seconds."
-        if is_url(self.name) or isinstance(error, PermissionError):
+        if is_url(self.name) or error.errno == errno.EACCES:
             return f"cannot read {self.label}: {error.strerror}."
         head = b""
         if self.path:

@@ -43,13 +43,16 @@ def label_stream(new: Any, old: Any, recoded: bool = False) -> None:
     tags = {key: value for key, value in old.metadata.items() if not re.fullmatch(stale, key.lower())}
     if "name" in tags and "title" not in tags:  # MP4's word for it
         tags["title"] = tags.pop("name")
+    if (title := tags_of(old).get("title")) and new.container.format.name in _ATOMS:
+        tags = {key: value for key, value in tags.items() if key.lower() != "handler_name"}
+        tags["handler_name"] = title  # where most players look for it
     new.metadata.update(tags)
     new.disposition = old.disposition
 
 
 def chapters(origin: Origin) -> list[Any]:
     """Those that the clip covers, on its own clock."""
-    found = []
+    found: list[Any] = []
     for chapter in origin.source.container.chapters():
         tick = fraction(chapter["time_base"]) or Fraction(1, 1000)
         start, end = max(chapter["start"] * tick, origin.shift), chapter["end"] * tick

@@ -8,7 +8,7 @@ from typing import Any
 from vidfilt.frame import Format
 
 _FINEST = 2_000_000  # ticks in a second. MP4 keeps the length of a frame in 32 bits.
-_JUMP = 1  # seconds. A step back of more than this is a clock that started again.
+_JUMP = Fraction(1)  # seconds. A step back of more than this is a clock that started again.
 
 
 def fraction(value: Any) -> Fraction | None:
@@ -17,7 +17,7 @@ def fraction(value: Any) -> Fraction | None:
 
 
 def clock(time: Fraction) -> str:
-    minutes, milliseconds = divmod(round(max(time, 0) * 1000), 60_000)
+    minutes, milliseconds = divmod(max(round(time * 1000), 0), 60_000)
     return (f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else str(minutes)) + f":{milliseconds / 1000:06.3f}"
 
 

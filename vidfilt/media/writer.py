@@ -1,9 +1,8 @@
 """A clip as a file, as pictures, or on a pipe."""
 
-import os
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
@@ -20,7 +19,7 @@ from vidfilt.media.containers import container_for
 from vidfilt.media.encoder import VideoEncoder
 from vidfilt.media.muxer import Muxer
 from vidfilt.media.names import is_url
-from vidfilt.media.outputs import standard_output, safe_output, writing
+from vidfilt.media.outputs import safe_output, standard_output, writing
 from vidfilt.media.passengers import Passengers
 from vidfilt.media.pictures import PictureFiles
 from vidfilt.media.plan import Plan, Request, choose
@@ -29,30 +28,18 @@ from vidfilt.media.times import Timeline, clock
 from vidfilt.media.y4m import Y4mFile
 
 
-def write_clip(
-    clip: Clip,
-    path: str | os.PathLike[str],
-    job: Job,
-    *,
-    lossless: bool = False,
-    codec: str | None = None,
-    crf: float | None = None,
-    options: Mapping[str, str] | None = None,
-    depth: int | None = None,
-    dither: bool = False,
-) -> Clip:
-    """The same frames, each written as it is read. The parameters are those of the `encode` stage.
-
-    Whatever can be checked is checked at once. The file gets its name when `job.resources` is left without an error.
-    """
-    name = os.fspath(path)
+def write(clip: Clip, name: str, job: Job, request: Request) -> Clip:
     if is_url(name):
         raise VidfiltError(f"{name} is a URL. Write a file, or pipe - to a program that sends it.")
     check_size(clip.format.width, clip.format.height, "the output")
-    plan = choose(clip.format, container_for(name), Request(lossless, codec, crf, options or {}, depth, dither))
+    plan = choose(clip.format, container_for(name), request)
     output = _Output(plan, name, job)
     job.resources.push(output.leave)
     return Clip(clip.format, output.tee(clip))
+
+
+class _ReaderLeft(VidfiltError, BrokenPipeError):
+    """No stage is to blame, and the command line ends quietly, as after `| head`."""
 
 
 class _Sink(Protocol):
@@ -93,7 +80,7 @@ class _Output:
         self._steady = "timestamps" not in plan.container.holds
         notes: list[str] = []  # held back, so that an output that is refused gets one line only
         self._warn: Callable[[str], None] = notes.append
-        passengers = plan.origin and Passengers(plan.origin, plan.container, lambda words: self._warn(words))
+        passengers = Passengers(plan.origin, plan.container, lambda words: self._warn(words)) if plan.origin else None
         with self._failures():
             self._sink = self._make_sink(name, passengers)
         self._warn = job.warn
@@ -158,20 +145,24 @@ class _Output:
         try:
             with writing(self._name):
                 yield
-        except BrokenPipeError:
-            raise
+        except BrokenPipeError as error:
+            words = f"the program that reads {self._name} has stopped."
+            if len(self._job.report.data.get("output", ())) < 2:
+                raise _ReaderLeft(words) from error
+            self._open = False
+            self._sink.abandon()
+            self._job.warn(f"{words} The other outputs go on.")
         except av.FFmpegError as error:
             raise VidfiltError(f"cannot write {self._name}: {error.strerror}.") from error
 
     def tee(self, clip: Clip) -> Iterator[Frame]:
         for frame in clip:
             with self._lock, self._failures():
-                if not self._open:
-                    return
-                time = self._timeline.place(frame.time)
-                self._check_rate(time)
-                self._sink.write(frame, time)
-                self._count += 1
+                if self._open:
+                    time = self._timeline.place(frame.time)
+                    self._check_rate(time)
+                    self._sink.write(frame, time)
+                    self._count += 1
             yield frame
         self._finish()
 
