@@ -3,7 +3,7 @@ description: A baseline for ms2t-pphcs, by the redundant DCT of 8x8x8 blocks, wi
 parameters:
   sigma: auto
   hop: 2
-  sum_threshold: 2.8
+  sum_threshold: 2.7
   difference_threshold: 3.2
 stages:
   - decode

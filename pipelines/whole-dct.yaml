@@ -2,8 +2,8 @@ version: 1
 description: One 3-D DCT of the whole clip, with hard colour shrinkage. For up to 64 million pixels, over all frames.
 parameters:
   sigma: auto
-  sum_threshold: 2
-  difference_threshold: 2.7
+  sum_threshold: 2.2
+  difference_threshold: 3.6
 stages:
   - decode
   - convert_colour: {to: rgb}

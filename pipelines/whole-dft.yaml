@@ -3,7 +3,7 @@ description: One 3-D DFT of the whole clip, with hard colour shrinkage. For up t
 parameters:
   sigma: auto
   sum_threshold: 2
-  difference_threshold: 2.7
+  difference_threshold: 2.8
 stages:
   - decode
   - convert_colour: {to: rgb}

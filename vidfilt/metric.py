@@ -80,7 +80,7 @@ class Score:
 
 def figure(value: float, unit: str) -> str:
     """A score with as many decimals as people compare."""
-    return f"{value:.{0 if abs(value) >= 1000 else 2 if unit or abs(value) > 1 else 4}f}"
+    return f"{value:.{0 if abs(value) >= 1000 else 2 if unit or abs(value) > 1.001 else 4}f}"
 
 
 def number(value: float | None, digits: int = 6) -> float | None:

@@ -31,8 +31,8 @@ _PURE = """
     sidedata sierpinski signalstats siti smartblur smptebars smptehdbars sobel split spp stereo3d streamselect
     super2xsai swaprect swapuv tblend telecine testsrc testsrc2 thistogram threshold thumbnail tile tiltandshift
     tinterlace tlut2 tmedian tmidequalizer tmix tonemap tpad transpose trim unpremultiply unsharp untile uspp v360
-    vaguedenoiser varblur vectorscope vflip vfrdet vibrance vif vignette w3fdif waveform weave xbr xcorrelate xfade
-    xmedian xstack yadif yaepblur yuvtestsrc zoneplate zoompan zscale
+    vaguedenoiser varblur vectorscope vflip vfrdet vibrance vif vignette vstack w3fdif waveform weave xbr xcorrelate
+    xfade xmedian xstack yadif yaepblur yuvtestsrc zoneplate zoompan zscale
 """
 # Safe but for these options, which name files.
 _FILE_OPTIONS = {

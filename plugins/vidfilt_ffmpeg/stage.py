@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 LOOK_AHEAD = 160  # frames; atadenoise at its widest waits for 64
 # After these the pixel format is the one that was asked for. After any other it goes back to the clip's.
 CHOOSE_FORMAT = {"format", "extractplanes", "alphaextract", "alphamerge", "mergeplanes"}
+RETAG = {"colormatrix", "colorspace", "scale", "setparams", "setrange", "tonemap", "zscale"}
 RETIME = {
     "bwdif", "decimate", "detelecine", "estdif", "fps", "framerate", "framestep", "interlace", "minterpolate",
     "separatefields", "setpts", "telecine", "tile", "tinterlace", "untile", "w3fdif", "weave", "yadif", "zoompan",
@@ -66,6 +67,9 @@ class Ffmpeg(Stage):
         except ValueError as error:
             raise VidfiltError(f"ffmpeg: {self.graph} on {clip.format}: {error}.") from error
 
+    def _uses(self, names: set[str]) -> bool:
+        return any(filter.name in names for filter in parse(self.graph))
+
     def _connected(self, format: Format, threads: int) -> "Graph":
         from vidfilt_ffmpeg.graph import Graph
 
@@ -80,14 +84,17 @@ class Ffmpeg(Stage):
             "range": f"{int(like.color_range)}",
         }
         fields = {"progressive": "prog", "top": "tff", "bottom": "bff"}[format.field_order]
-        chosen = CHOOSE_FORMAT.intersection(filter.name for filter in filters[-1:])
+        back = f"pix_fmts={like.format.name}"
+        if format.family == "yuv" and not self._uses(RETAG | CHOOSE_FORMAT):
+            # A detour through RGB must come back to the same levels.
+            levels = {None: "unknown", False: "tv", True: "pc"}[format.full_range]
+            back += f":color_spaces={format.matrix or 'unknown'}:color_ranges={levels}"
         graph = Graph(filters, threads)
-        graph.connect(source, [("setfield", fields)], [] if chosen else [("format", like.format.name)])
+        graph.connect(source, [("setfield", fields)], [] if filters[-1].name in CHOOSE_FORMAT else [("format", back)])
         return graph
 
     def _probe(self, format: Format, threads: int) -> Format:
         """PyAV does not say what a graph will give, so blank frames go through a copy of it."""
-        retimes = RETIME.intersection(filter.name for filter in parse(self.graph))
 
         def blanks() -> Iterator["VideoFrame"]:
             for index in range(4 * LOOK_AHEAD):
@@ -97,7 +104,9 @@ class Ffmpeg(Stage):
         if (first := next(pictures, None)) is None:
             raise ValueError(f"it gives no frame for the first {4 * LOOK_AHEAD}")
         new = media.format_of(first, format)
-        if retimes and (later := [_time(each) for each in islice(pictures, RATE_FRAMES - 1)]):
+        if not self._uses(RETAG | CHOOSE_FORMAT):  # FFmpeg fills in tags that were not there
+            new = replace(new, full_range=format.full_range, matrix=format.matrix)
+        if self._uses(RETIME) and (later := [_time(each) for each in islice(pictures, RATE_FRAMES - 1)]):
             rate = len(later) / span if (span := later[-1] - _time(first)) > 0 else format.rate
             factor = (rate / format.rate).limit_denominator(12)  # timestamps are rounded
             rate = format.rate * factor if abs(format.rate * factor / rate - 1) < 5e-4 else rate.limit_denominator(1001)

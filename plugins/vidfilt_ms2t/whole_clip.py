@@ -21,7 +21,7 @@ class WholeClipShrink(Stage):
 
     basis: Literal["dft", "dct"] = Field("dft", description="The transform.")
     sum_threshold: float = Field(2, ge=0, le=100, description="For R + G + B, in units of its noise's magnitude.")
-    difference_threshold: float = Field(2.7, ge=0, le=100, description="The same for R - G, G - B and B - R.")
+    difference_threshold: float = Field(2.8, ge=0, le=100, description="The same for R - G, G - B and B - R.")
     max_megapixels: float = Field(
         64, gt=0, le=4096, description="Refuse a clip whose frames have more in all. Each takes about 50 MB."
     )

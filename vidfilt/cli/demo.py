@@ -10,8 +10,8 @@ from vidfilt.errors import VidfiltError
 SIGMA = 20
 SCENE = 640, 360, 32
 PRESET = "balanced"
-# FFmpeg's filters must be told a strength. These are their best ones for this scene.
-CHAINS = ["fast", PRESET, "ffmpeg:fftdnoiz=sigma=60:prev=1:next=1", "ffmpeg:nlmeans=s=14:r=7"]
+# FFmpeg's filters must be told a strength. These did best in a sweep on this scene.
+CHAINS = ["fast", PRESET, "ffmpeg:fftdnoiz=100:prev=1:next=1", "ffmpeg:nlmeans=s=17:r=7"]
 
 
 def demo(

@@ -13,7 +13,8 @@ from vidfilt.pipeline.api import Pipeline
 from vidfilt.registry import Registry
 
 MAX_WIDTH, MAX_HEIGHT = 960, 540  # larger frames are cropped, since scaling would hide the noise
-LOOP_PIXELS, MAX_LOOP = 6_000_000, 24
+LOOP_PIXELS = 20_000_000  # for all rows together, which keeps a page small enough to send
+MIN_LOOP, MAX_LOOP = 8, 24
 
 
 def view(format: Format) -> tuple[int, int]:
@@ -21,19 +22,19 @@ def view(format: Format) -> tuple[int, int]:
     return min(format.width, MAX_WIDTH), min(format.height, MAX_HEIGHT)
 
 
-def loop(format: Format, frames: int) -> range:
+def loop(format: Format, frames: int, rows: int) -> range:
     """The frames that are shown. The still is the middle one."""
     width, height = view(format)
-    count = min(frames, MAX_LOOP, LOOP_PIXELS // (width * height))
+    count = min(frames, MAX_LOOP, max(MIN_LOOP, LOOP_PIXELS // (width * height * rows)))
     return range(first := (frames - count) // 2, first + count)
 
 
 class Camera:
     """Keeps the centre of the frames in the middle of one clip."""
 
-    def __init__(self, format: Format, frames: int, registry: Registry) -> None:
+    def __init__(self, format: Format, loop: range, registry: Registry) -> None:
         self.pictures = Pictures()
-        self._format, self._loop, self._seen = format, loop(format, frames), 0
+        self._format, self._loop, self._seen = format, loop, 0
         self._to_rgb = Pipeline(["decode", {"convert_colour": {"to": "rgb"}}], registry=registry)
 
     def film(self, clip: Clip) -> Pictures:
@@ -46,7 +47,7 @@ class Camera:
     def add(self, frame: Frame) -> None:
         if self._seen in self._loop:
             pixels = self._pixels(frame)
-            self.pictures.loop.append(_data_url(pixels, "jpeg", quality=90, subsampling=0))
+            self.pictures.loop.append(_data_url(pixels, "jpeg", quality=85, subsampling=0))
             if self._seen == self._loop[len(self._loop) // 2]:
                 self.pictures.still = _data_url(pixels, "png")
         self._seen += 1

@@ -103,7 +103,7 @@ def _data(table: Table, colours: dict[str, str]) -> dict[str, Any]:
             "cropped": pictures.view(format) != (format.width, format.height),
             "aspect": float(format.aspect or 1),
             "rate": float(format.rate),
-            "first": pictures.loop(format, table.frames).start,
+            "first": table.loop.start,
         }
     return {
         "rows": rows,

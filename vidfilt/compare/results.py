@@ -42,6 +42,7 @@ class Table:
     noise: dict[str, Any] = field(default_factory=dict)
     reference: str | None = None
     truth: Pictures | None = None
+    loop: range = range(0)  # the frames that the pictures show
     error: str | None = None  # why the clip itself could not be read
 
     @property

@@ -16,7 +16,7 @@ from vidfilt.clip import Clip
 from vidfilt.compare.chains import distinct
 from vidfilt.compare.experiment import Experiment
 from vidfilt.compare.footage import Footage, short_name
-from vidfilt.compare.pictures import Camera
+from vidfilt.compare.pictures import Camera, loop
 from vidfilt.compare.results import INPUT, Results, Row, Source, Table
 from vidfilt.compare.tables import printable
 from vidfilt.errors import PipelineError, VidfiltError
@@ -111,7 +111,8 @@ class _Bench:
         chosen = [self.registry.metrics[name]() for name in dict.fromkeys(names or usual)]
         self.metrics = [metric for metric in chosen if _takes(metric, format, required=bool(names))]
         if pictures:
-            self.camera = partial(Camera, format, table.frames, self.registry)
+            table.loop = loop(format, table.frames, len(self.results.sources) + 2)
+            self.camera = partial(Camera, format, table.loop, self.registry)
             if truth:
                 with truth.open() as clip:
                     table.truth = self.camera().film(clip)
