@@ -40,7 +40,9 @@ Difference = tuple[str, str]  # what differs, and the words by which a warning w
 
 def probe(path: Path) -> dict:
     shown = ["-show_streams", "-show_format", "-show_chapters", "-show_frames"]
-    text = subprocess.run(["ffprobe", "-v", "quiet", "-of", "json", *shown, path], capture_output=True).stdout
+    text = subprocess.run(
+        ["ffprobe", "-v", "quiet", "-threads", "1", "-of", "json", *shown, path], capture_output=True
+    ).stdout
     found = json.loads(text)
     for stream in found["streams"]:
         stream["frames"] = [each for each in found["frames"] if each.get("stream_index") == stream["index"]]
@@ -54,7 +56,8 @@ def tags(holder: dict) -> dict[str, str]:
 
 def streams(file: dict, kind: str) -> list[dict]:
     found = [each for each in file["streams"] if each["kind"] == kind]
-    return [each for each in found if each["codec_tag_string"] not in ("tmcd", "text")]  # timecode and chapters
+    implied = ("tmcd", "text") if kind == "data" else ()  # compared as timecode and chapters
+    return [each for each in found if each["codec_tag_string"] not in implied]
 
 
 def times(stream: dict) -> list[float | None]:
@@ -97,8 +100,11 @@ def video_differences(old: dict, new: dict) -> Iterator[Difference]:
 
 def sound_span(stream: dict) -> tuple[float, float]:
     """When it starts and ends. What lies before zero is a decoder's run-in."""
-    stamps = [each for each in times(stream) if each is not None]
-    return max(stamps[0], 0), stamps[-1] + stream["frames"][-1]["nb_samples"] / int(stream["sample_rate"])
+    lengths = [frame["nb_samples"] / int(stream["sample_rate"]) for frame in stream["frames"]]
+    first, last = times(stream)[0], times(stream)[-1]
+    if first is None or last is None:  # some decoders give no times
+        return float(stream["start_time"]), float(stream["start_time"]) + sum(lengths)
+    return max(first, 0), last + lengths[-1]
 
 
 def stream_differences(old: dict, new: dict, filtered: bool) -> Iterator[Difference]:
@@ -134,7 +140,7 @@ def differences(old: dict, new: dict) -> Iterator[Difference]:
         for pair in zip(before, after, strict=False):
             yield from stream_differences(*pair, filtered=pair[0] is streams(old, "video")[0])
     for key, value in tags(old["format"]).items():
-        if value and key not in STORAGE_TAGS and key not in tags(new["format"]):
+        if value and key.partition("-")[0] not in STORAGE_TAGS and key not in tags(new["format"]):
             yield f"tag {key} is gone", f"tag {key}"
 
     def chapters(file: dict) -> list:

@@ -4,7 +4,8 @@ import json
 import shutil
 import subprocess
 from fractions import Fraction
-from functools import cache
+from functools import cache, wraps
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ import pytest
 from vidfilt import Clip, Format, Frame, Pipeline, load_registry
 
 registry = cache(load_registry)
+_results = {}
 
 
 def tool(name, *arguments, input=None):
@@ -30,11 +32,33 @@ def ffmpeg(*arguments, input=None):
 
 def make(path, options="", *, size="64x48", rate=25, seconds=0.4, sound=False, inputs=()):
     tone = f"-f lavfi -i aevalsrc=sin(2*PI*t*(200+300*t))/2:s=48000:d={seconds}" * sound
-    picture = f"-f lavfi -i testsrc=s={size}:r={rate}:d={seconds}"
-    ffmpeg(picture, tone, *inputs, "-threads 1 -pix_fmt yuv420p", options, path)
+    arguments = (
+        f"-f lavfi -i testsrc=s={size}:r={rate}:d={seconds}",
+        tone,
+        *inputs,
+        "-threads 1 -pix_fmt yuv420p",
+        options,
+    )
+    if (key := (arguments, path.suffix)) not in _results:
+        ffmpeg(*arguments, path)
+        _results[key] = path.read_bytes()
+    path.write_bytes(_results[key])
     return path
 
 
+def once_for_each_content(function):
+    """Starting ffmpeg is most of what these tests cost."""
+
+    @wraps(function)
+    def remembered(path, *more):
+        if (key := (function, Path(path).read_bytes(), more)) not in _results:
+            _results[key] = function(path, *more)
+        return _results[key]
+
+    return remembered
+
+
+@once_for_each_content
 def probe(path, *more):
     return json.loads(tool("ffprobe", "-v", "quiet", "-of", "json", "-show_streams", "-show_format", *more, path))
 
@@ -51,10 +75,12 @@ def times(path, stream="v:0"):
     return [float(each["best_effort_timestamp_time"]) for each in frames(path, stream)]
 
 
+@once_for_each_content
 def pixels(path, options=""):
     return ffmpeg("-noautorotate -i", path, "-map 0:v:0 -vsync passthrough", options, "-f rawvideo -")
 
 
+@once_for_each_content
 def samples(path):
     """The sound on the file's own clock, at 48 kHz."""
     placed = "-af aresample=48000:async=1:min_hard_comp=0.002:first_pts=0"

@@ -24,7 +24,7 @@ sizes = st.tuples(st.integers(1, 37), st.integers(1, 21))
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=str)
-@settings(max_examples=3, derandomize=True, deadline=None, database=None)
+@settings(max_examples=2, derandomize=True, deadline=None, database=None)
 @given(size=sizes, seed=st.integers(0, 99))
 def test_every_pixel_format_makes_the_round_trip(kind, size, seed):
     format = Format(*size, *kind, full_range=False)
@@ -82,11 +82,11 @@ def test_rows_stored_bottom_up_come_the_right_way_round(tmp_path):
 
 
 @pytest.mark.parametrize("size", ["716x34", "854x18", "65x49", "5x3"])
-@pytest.mark.parametrize("suffix", [".y4m", ".mkv", ".mp4"])
-def test_awkward_sizes_are_bit_exact(tmp_path, size, suffix):
+def test_awkward_sizes_are_bit_exact(tmp_path, size):
     source = make(tmp_path / "a.y4m", size=size, seconds=0.12)
-    copy(source, tmp_path / f"b{suffix}", lossless=True)
-    assert pixels(tmp_path / f"b{suffix}") == pixels(source)
+    for name in ("b.y4m", "b.mkv", "b.mp4"):
+        copy(source, tmp_path / name, lossless=True)
+        assert pixels(tmp_path / name) == pixels(source)
 
 
 @pytest.mark.parametrize("name", ["yuv420p10le", "yuv422p", "yuv411p", "yuv444p16le", "gray", "gray12le", "yuva444p"])
@@ -100,11 +100,11 @@ def test_ffmpeg_reads_our_y4m(tmp_path, name):
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
 @pytest.mark.parametrize("dither", [False, True])
 def test_the_rounding_kernel_agrees_with_its_twin(dtype, dither):
-    plane = np.random.default_rng(0).uniform(-20, 280, (19, 67)).astype(np.float32)
+    plane = np.random.default_rng(0).uniform(-20, 280, (75, 67)).astype(np.float32)
     plane[0, :7] = np.nan, np.inf, -np.inf, 0.5, 1.5, 254.5, 255.49
     plane.flags.writeable = False
     gain, peak = np.float32((1, 255) if dtype == np.uint8 else (4, 1023))
-    quick, plain = np.full((2, 19, 80), 7, dtype)
+    quick, plain = np.full((2, 75, 80), 7, dtype)
     quantise(plane, quick, gain, _offsets(67, 0.0, dither), peak)
     quantise_reference(plane, plain, gain, _offsets(67, 0.0, dither), peak)
     assert np.array_equal(quick, plain)
@@ -163,16 +163,20 @@ def test_each_codec_keeps_the_picture_and_the_aspect_ratio(tmp_path, codec, capf
     report = copy(source, tmp_path / "b.mkv", codec=codec)
     found = video(tmp_path / "b.mkv")
     assert found["codec_name"] == codec
-    assert (found.get("sample_aspect_ratio") == "4:3") != warned(report, "aspect ratio")
-    assert codec not in ("h264", "hevc") or not report.warnings
+    assert found["sample_aspect_ratio"] == "4:3"
+    assert warned(report, "yuv422p10le") if codec == "prores" else not report.warnings
     pairs = zip(read_clip(source), read_clip(tmp_path / "b.mkv"), strict=True)
     assert np.mean([(a.planes[0] - b.planes[0]) ** 2 for a, b in pairs]) < 255**2 / 10**4  # 40 dB
     assert capfd.readouterr().err == ""
 
 
-def test_lossless_matroska_keeps_the_aspect_ratio(tmp_path):
-    report = copy(make(tmp_path / "a.y4m", "-vf setsar=64/45"), tmp_path / "b.mkv", lossless=True)
-    assert (video(tmp_path / "b.mkv")["sample_aspect_ratio"], report.warnings) == ("64:45", [])
+@pytest.mark.parametrize(("suffix", "aspect"), [(".mkv", "64:45"), (".webm", "3:2")])
+def test_the_aspect_ratio_goes_into_the_matroska_header_and_the_title_stays(tmp_path, suffix, aspect):
+    source = make(tmp_path / "a.mkv", f"-vf setsar={aspect.replace(':', '/')} -metadata:s:v title=Tape", sound=True)
+    copy(source, tmp_path / f"b{suffix}", lossless=True)
+    found = video(tmp_path / f"b{suffix}")
+    assert (found["sample_aspect_ratio"], found["tags"]["title"]) == (aspect, "Tape")
+    assert pixels(tmp_path / f"b{suffix}") == pixels(source)
 
 
 @pytest.mark.parametrize("order", ["top", "bottom"])

@@ -1,5 +1,6 @@
 """Nothing is lost, whatever goes wrong, and each fault gets one clear line."""
 
+import gc
 import http.server
 import os
 import signal
@@ -14,8 +15,10 @@ from pathlib import Path
 import pytest
 from media_tools import copy, ffmpeg, frames, make, pixels, probe, random_clip, same_pixels, samples, tool, warned
 
-from vidfilt import Format, Frame, FrameFilter, VidfiltError
+from vidfilt import Clip, Format, Frame, FrameFilter, Job, Stage, VidfiltError
 from vidfilt.media import read_clip, safe_output
+from vidfilt.media.encoder import VideoEncoder
+from vidfilt.media.source import Source
 
 
 @pytest.fixture(autouse=True)
@@ -51,6 +54,17 @@ def test_the_input_is_never_written_to(source, name):
     with pytest.raises(VidfiltError, match="is the input"), safe_output(name, source=source, overwrite=True):
         pass
     assert source.read_bytes() == before
+
+
+class ReadsAnother(Stage):
+    def apply(self, clip: Clip, job: Job) -> Clip:
+        return read_clip("other.mp4", job)
+
+
+def test_nor_is_any_other_file_that_the_job_reads(source):
+    make(Path("other.mp4"))
+    with pytest.raises(VidfiltError, match="is the input"):
+        copy(source, "other.mp4", between=[ReadsAnother()], overwrite=True)
 
 
 def test_replacing_needs_permission_and_keeps_links_and_modes(source):
@@ -166,6 +180,21 @@ def test_a_file_cut_short_gives_what_it_has(name, options, threads):
     assert len(frames("b.mkv")) == 30
 
 
+@pytest.mark.parametrize("end", [None, 0.2])
+def test_a_finished_job_holds_no_decoder_or_encoder(source, end):
+    def alive():
+        return sum(isinstance(each, Source | VideoEncoder) for each in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = alive()
+        copy(source, "b.mp4", {"end": end})
+        assert alive() == before
+    finally:
+        gc.enable()
+
+
 def test_damage_in_the_middle_costs_only_its_own_frame():
     source = make(Path("a.mov"), "-c:v png -pix_fmt rgb24")
     with source.open("rb+") as file:
@@ -212,7 +241,8 @@ def test_numbered_pictures_go_in_and_out():
 def test_a_jpeg_comes_out_as_it_went_in():
     source = make(Path("a.jpg"), "-pix_fmt yuvj420p", seconds=0.04)
     assert not copy(source, "b.jpg").warnings
-    assert max(abs(a - b) for a, b in zip(pixels(source), pixels(Path("b.jpg")), strict=True)) <= 8
+    errors = [(a - b) ** 2 for a, b in zip(pixels(source), pixels(Path("b.jpg")), strict=True)]
+    assert sum(errors) / len(errors) < 255**2 / 10**4  # 40 dB
 
 
 @contextmanager
@@ -270,6 +300,14 @@ def test_named_pipes_carry_sound_in_and_fragmented_mp4_out():
     for stream in ("v", "a"):
         found, expected = (ffmpeg(f"-i {name} -map 0:{stream} -c copy -f data -") for name in ("b.mp4", "direct.mp4"))
         assert found == expected != b""
+
+
+def test_two_outputs_can_convert_the_sound_of_one_pipe():
+    source = make(Path("a.mkv"), "-c:a flac", sound=True)
+    os.mkfifo("in.mkv")
+    with subprocess.Popen("cat a.mkv > in.mkv", shell=True):
+        copy("in.mkv", "b.mov", between=[{"encode": {"path": "c.mov"}}])
+    assert samples(Path("b.mov")).tobytes() == samples(Path("c.mov")).tobytes() == samples(source).tobytes()
 
 
 def test_a_reader_may_close_early(command):

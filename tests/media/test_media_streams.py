@@ -22,7 +22,8 @@ def rich(tmp_path_factory):
     cover = make(folder / "cover.png", "-pix_fmt rgb24", seconds=0.04)
     return make(
         folder / "a.mkv",
-        "-map 0 -map 1 -map 1 -map 2 -map 4 -map_metadata 3 -c:a:0 aac -c:a:1 ac3 -g 5 -x264-params scenecut=0 "
+        "-map 0 -map 1 -map 1 -map 2 -map 4 -map_metadata 3 -c:a:0 aac -c:a:1 ac3 -c:s srt "
+        "-g 5 -x264-params scenecut=0 "
         "-metadata:s:a:0 language=fre -metadata:s:a:1 language=jpn -metadata:s:s:0 language=ger "
         "-disposition:a:0 0 -disposition:a:1 default -disposition:s:0 forced -disposition:v:0 default "
         "-metadata:s:t:0 mimetype=font/ttf -metadata:s:t:1 mimetype=image/png",
@@ -65,7 +66,7 @@ def test_matroska_keeps_everything(rich, tmp_path):
     assert b"glyphs" in output.read_bytes()
     assert chapters(output) == [("Church", 0), ("Party", 0.5)]
     assert {"title": "Wedding", "CAMERA": "Über"}.items() <= probe(output)["format"]["tags"].items()
-    assert report.summary["kept"] == "sound (2), subtitles, other video, attachments, cover art, chapters, tags"
+    assert report.summary["kept"] == "sound (2), subtitles, other video, attachments, cover art, chapters (2), tags"
 
 
 def test_mp4_converts_subtitles_and_names_what_it_lacks(rich, tmp_path):

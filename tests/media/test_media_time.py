@@ -74,6 +74,10 @@ def test_frames_that_an_edit_list_hides_stay_hidden(tmp_path, suffix):
     assert abs(lag(samples(tmp_path / f"b{suffix}"), samples(tmp_path / "whole.mp4"), 0.6)) < 0.002
 
 
+def test_avi_says_that_it_cannot_delay_sound(tmp_path):
+    assert warned(copy(make(tmp_path / "a.ts", sound=True), tmp_path / "b.avi"), "sync")
+
+
 def test_a_broadcast_clock_is_moved_to_zero(tmp_path):
     source = make(tmp_path / "a.ts", "-output_ts_offset 50000", sound=True)
     assert warned(copy(source, tmp_path / "b.mp4"), "13:53:21", "moved")
@@ -146,6 +150,22 @@ def test_sound_is_cut_to_match(tmp_path, sound, suffix):
     heard = samples(tmp_path / f"b{suffix}")
     assert abs(lag(heard, samples(source), first)) < 0.002
     assert len(heard) / 48000 == pytest.approx(0.6, abs=0.05)
+
+
+def test_a_gap_in_converted_sound_does_not_cost_sync(tmp_path):
+    gap = "-af asetpts=PTS+gte(T\\,0.3)*0.08/TB -c:a pcm_s16le"
+    source = make(tmp_path / "a.mkv", gap, seconds=1, sound=True)
+    copy(source, tmp_path / "b.mp4")
+    assert len(samples(source)) / 48000 == pytest.approx(1.08, abs=0.002)
+    assert abs(lag(samples(tmp_path / "b.mp4")[24000:], samples(source)[24000:])) < 0.002
+
+
+def test_windows_media_keeps_its_rate_and_its_late_sound(tmp_path):
+    source = make(tmp_path / "a.wmv", "-af asetpts=PTS+0.3/TB", rate="30000/1001", seconds=1, sound=True)
+    report = copy(source, tmp_path / "b.mkv")
+    assert float(read_clip(source).format.rate) == pytest.approx(29.97, abs=0.04)
+    assert times(tmp_path / "b.mkv", "a:0")[0] == pytest.approx(0.3, abs=0.06)
+    assert not warned(report, "cut short")
 
 
 def test_an_empty_range_is_refused(tmp_path):

@@ -103,9 +103,8 @@ def convert(frame: Frame, old: Format, new: Format) -> Frame:
     if recoded:
         planes[1:] = [_interpolated(plane, steps, shape) for plane in planes[1:]]
         matrix = np.linalg.inv(_to_rgb(new, new.family)) @ _to_rgb(old, old.family)
-        planes = [
-            sum((w * p for w, p in zip(row, planes, strict=False)), row[3]) for row in matrix[:3].astype(np.float32)
-        ]
+        rows = matrix[:3].astype(np.float32)
+        planes = [a * planes[0] + b * planes[1] + c * planes[2] + offset for a, b, c, offset in rows]
     else:
         planes[1:] = [p.repeat(steps[1], 0).repeat(steps[0], 1)[: shape[0], : shape[1]] for p in planes[1:]]
     chroma = [] if new.family == "gray" else [_averaged(plane, new.subsampling) for plane in planes[1:]]

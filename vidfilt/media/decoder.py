@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import chain
+from itertools import chain, islice, pairwise
+from statistics import median_low
 from typing import Any
 
 import av
@@ -47,8 +48,20 @@ class Decoder:
         video = self.source.video
         stated = [video.codec_context.framerate if self.untimed else None, video.guessed_rate, video.average_rate]
         rates = [rate for rate in map(fraction, stated) if rate and rate < _MAX_RATE] or [Fraction(25)]
+        if not (self.untimed or video.average_rate or self.source.once) and (step := self._usual_step()):
+            return rates[0] / max(1, round(rates[0] * step))  # the guess may count fields
         # The guess is the finest step between frames, which says little of a variable rate.
         return rates[0] if self.untimed or rates[0] < rates[-1] * 3 / 2 else rates[-1].limit_denominator(1001)
+
+    def _usual_step(self) -> Fraction | None:
+        packets = self.source.other_packets(self.source.open(), {self.source.video.index}, None)
+        times = sorted(time for time in map(packet_time, islice(packets, 24)) if time is not None)
+        return median_low(b - a for a, b in pairwise(times)) if len(times) > 1 else None
+
+    @property
+    def _own_length(self) -> bool:
+        """Whether the video's stated duration is its own. ASF gives each stream that of the file."""
+        return bool(self.source.video.duration) and self.source.container.format.name != "asf"
 
     @property
     def stated_end(self) -> Fraction | None:
@@ -56,7 +69,7 @@ class Decoder:
         video, container = self.source.video, self.source.container
         if self.untimed:
             return None
-        if video.duration:
+        if self._own_length:
             return Fraction((video.start_time or 0) + video.duration) * self.time_base
         if match := re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", video.metadata.get("DURATION", "")):
             stated = int(match[1]) * 3600 + int(match[2]) * 60 + Fraction(match[3])
@@ -65,11 +78,13 @@ class Decoder:
 
     def pictures(self, since: Fraction | None = None) -> Generator[Decoded, None, None]:
         """Those from a time on, the same as a reading from the top would give."""
-        timeline = Timeline(1 / self.rate, lambda words: self._warn(f"{self.source.label}: {words}"))
-        last, first_damage = None, None
+        timeline = Timeline(1 / self.rate, self.source.label, self._warn)
+        last, first_damage, previous = None, None, None
         for picture in self._from_before(since):
             ticks = None if self.untimed else picture.best_effort_timestamp
-            time = timeline.place(None if ticks is None else ticks * self.time_base)
+            # Where a file has only decoding times, the frame that is held back until the end has none of its own.
+            unknown = ticks is None or (ticks == previous and picture.dts is None)
+            time, previous = timeline.place(None if unknown else (ticks or 0) * self.time_base), ticks
             stated = 0 if self.untimed else picture.duration
             last = Decoded(picture, time, stated * self.time_base if stated > 0 else 1 / self.rate)
             if since is not None and time < since:
@@ -165,8 +180,7 @@ class Decoder:
         source, stated = self.source, self.stated_end
         name, at = source.container.format.name, clock(end - source.start)
         complete = 0 < source.video.frames <= self._read and not damaged
-        own = source.video.duration and name != "asf"  # otherwise it may be the sound that is longer
-        reached = end if own else max(end, self._reached)
+        reached = end if self._own_length else max(end, self._reached)  # it may be the sound that is longer
         # Where FFmpeg has to estimate the length, it says nothing of what is missing.
         reliable = name.startswith(("mov", "matroska", "avi", "mxf", "asf", "flv"))
         if reliable and stated and not complete and stated - reached > max(Fraction(1, 10), 2 / self.rate):

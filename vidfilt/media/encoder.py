@@ -59,9 +59,6 @@ class VideoEncoder:
             context.sample_aspect_ratio = format.aspect
         if self.stream is None:
             return
-        if format.aspect:
-            with warnings.catch_warnings(action="ignore"):  # that PyAV 19 sets the stream's own, as Matroska needs
-                self.stream.sample_aspect_ratio = format.aspect
         if plan.origin and plan.origin.display_matrix:
             self.stream.set_display_matrix(plan.origin.display_matrix)
         if plan.codec.name == "hevc" and plan.container.muxer in ("mp4", "mov"):
@@ -103,7 +100,7 @@ class VideoEncoder:
         context.thread_type, context.thread_count = "AUTO", 1 if self.stream is None else thread_count
         context.options = self._options(thread_count)
         failure = None
-        with overheard() as lines:
+        with overheard() as lines, warnings.catch_warnings(action="ignore"):  # unused options are an error, below
             try:
                 context.open()
             except av.FFmpegError as error:

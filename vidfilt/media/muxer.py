@@ -10,7 +10,7 @@ import av
 
 from vidfilt import threads
 from vidfilt.frame import Format
-from vidfilt.media import tags
+from vidfilt.media import matroska, tags
 from vidfilt.media.containers import Container
 from vidfilt.media.names import for_ffmpeg
 from vidfilt.media.origin import origin_of
@@ -37,7 +37,7 @@ class Muxer:
         self._output: Any = av.open(for_ffmpeg(path), "w", container.muxer, **ANY_TAGS)
 
         def add() -> None:
-            video = add_video(self._output)
+            self._video = video = add_video(self._output)
             if origin:
                 tags.label_stream(video, origin.source.video, recoded=True)
             if origin and "timecode" in container.holds and (code := tags.timecode(origin, format.rate)):
@@ -56,6 +56,11 @@ class Muxer:
             for each in self._output.streams
             if each.type in ("video", "audio", "subtitle") and not each.disposition & av.stream.Disposition.attached_pic
         ]
+        self._anamorphic = container.muxer in ("matroska", "webm") and format.aspect not in (None, 1)
+        if self._anamorphic and path.is_file():
+            self._video.metadata["title"] = self._video.metadata.get("title", "") + matroska.ROOM
+        elif self._anamorphic:
+            warn(f"{container.suffix} on a pipe cannot state the aspect ratio, which only H.264 and HEVC carry within.")
         self._output.start_encoding()  # every stream's time base is settled only now
 
     def _options(self) -> dict[str, str]:
@@ -87,6 +92,9 @@ class Muxer:
     def finish(self) -> None:
         self._carry(None)
         self._output.close()
+        if self._anamorphic and self._path.is_file():
+            width = self._format.width * Fraction(self._format.aspect or 1)
+            matroska.set_display_size(self._path, width, self._format.height, self._container.muxer == "webm")
         if self._origin and self._container.new_sound and self._path.is_file():
             with suppress(av.FFmpegError):  # the check must never cost the work
                 if lost := tags.missing(self._path, self._tags, self._labels):

@@ -13,6 +13,10 @@ def is_url(name: str) -> bool:
     return bool(re.match(r"(?!file:)[a-z][a-z0-9+.-]+://", name, re.IGNORECASE))
 
 
+def is_picture(path: Path) -> bool:
+    return path.suffix[1:].lower() in _PICTURES.split()
+
+
 def local_path(name: str) -> Path:
     return Path(unquote(urlsplit(name).path) if name.lower().startswith("file://") else name)
 
@@ -35,7 +39,7 @@ class Numbered:
     def of(cls, path: Path) -> "Numbered | None":
         """None for an ordinary name, and for a file that really has such a name."""
         match = re.fullmatch(r"(.*)%(\d?\d?)d(.*)", path.name)
-        if not match or path.suffix[1:].lower() not in _PICTURES.split() or os.path.lexists(path):
+        if not match or not is_picture(path) or os.path.lexists(path):
             return None
         return cls(path.parent, match[1], int(match[2] or 0), match[3])
 

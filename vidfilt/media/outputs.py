@@ -3,6 +3,7 @@
 import os
 import shutil
 import stat
+import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ from vidfilt.media.names import Numbered, is_url, local_path
 Identity = tuple[int, int]  # device and inode, which every spelling of a path and every link share
 
 _under_way: set[Path] = set()
+_also_read: dict[int, list[str]] = {}  # by the id of a job: its reference clips and the like
 
 
 @contextmanager
@@ -33,12 +35,19 @@ def safe_output(
         yield temporary
 
 
+def note_input(name: str, job: Job) -> None:
+    if id(job) not in _also_read:
+        weakref.finalize(job, _also_read.pop, id(job))
+    _also_read.setdefault(id(job), []).append(name)
+
+
 def inputs_of(job: Job | None, source: str | os.PathLike[str] | None = None) -> set[Identity]:
     """The files that a job reads."""
     names = [source and os.fspath(source)]
     if job:
         origin = None if isinstance(job.source, str) else job.source.format.origin
         names.append(job.source if isinstance(job.source, str) else getattr(origin, "name", None))
+        names += _also_read.get(id(job), ())
     return _identities(file for name in names if name for file in _files(name))
 
 

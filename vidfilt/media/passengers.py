@@ -15,11 +15,13 @@ from vidfilt.media.containers import Container
 from vidfilt.media.origin import Origin
 from vidfilt.media.source import is_cover, packet_time
 from vidfilt.media.tags import label_stream, tags_of
+from vidfilt.media.times import fraction
 from vidfilt.media.tracks import Copied, RecodedSound, RecodedSubtitles
 
 _KINDS = {"audio": "sound", "subtitle": "subtitles", "video": "other video", "attachment": "attachments"}
 _EXACT_SOUND = "pcm_.*|flac|alac|truehd|mlp|wavpack|tta|ape|wmalossless|s302m"
 _TEXT_SUBTITLES = "subrip|srt|ass|ssa|webvtt|mov_text|text|microdvd|sami|subviewer"
+_AUDIBLE = 0.04  # seconds between sound and picture
 _INTERLEAVE = 10  # seconds by which one stream's packets may trail another's
 
 
@@ -83,6 +85,12 @@ class Passengers:
             if self._works(lambda trial: make(stream, trial, *settings)):  # noqa: B023
                 track = self.tracks[stream.index] = make(stream, output, *settings)
                 label_stream(track.stream, stream, recoded=bool(codec) or self._origin.since is not None)
+                late = (stream.start_time or 0) * (fraction(stream.time_base) or 0) - self._origin.shift
+                if "timestamps" not in self._container.holds and late > _AUDIBLE:
+                    self._warn(
+                        f"{self._container.suffix} cannot say that the sound starts {float(late):.2f} s in, "
+                        "so it may play out of sync. A .mkv would keep it."
+                    )
                 if codec:
                     self._warn(
                         f"{self._container.suffix} cannot hold {_codec(stream)} {_KINDS[stream.type]}, "

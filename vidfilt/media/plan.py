@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-import av
-
 from vidfilt.errors import PipelineError, VidfiltError
 from vidfilt.frame import Format
 from vidfilt.media import colour
@@ -12,8 +10,6 @@ from vidfilt.media.codecs import Codec, codec_named
 from vidfilt.media.containers import Container
 from vidfilt.media.layouts import Layout, harm, losses, matches, nearest
 from vidfilt.media.origin import Origin, origin_of
-
-_STREAM_ASPECT = not av.__version__.startswith("18.")  # whether PyAV can tell Matroska the aspect ratio
 
 
 @dataclass(frozen=True)
@@ -72,8 +68,6 @@ class Plan:
             held |= {"range", "colour tags", "aspect ratio"}
         if name == "png":
             held |= {"aspect ratio", "colour tags"}
-        if self.container.muxer in ("matroska", "webm") and name not in ("h264", "hevc") and not _STREAM_ASPECT:
-            held.remove("aspect ratio")
         if name in ("hevc", "vp9", "av1") and self.container.muxer != "matroska":
             held.discard("field order")
         if self.container.muxer == "mov" and name == "prores":
@@ -101,8 +95,7 @@ class Plan:
         if "pix_fmt" in self.request.options:
             found.clear()  # it was asked for
         if lost := self.lost_tags():
-            advice = "A .mp4" if self.container.muxer == "matroska" else "A .mkv"
-            found.append(f"{where} cannot hold the {', '.join(lost)}. {advice} with the default codec would.")
+            found.append(f"{where} cannot hold the {', '.join(lost)}. A .mkv with the default codec would.")
         if self.container.pictures and self.layout.family == self.format.family and not colour.is_full(self.format):
             found.append(f"{where} is full range, so the levels are stretched to it.")
         return found

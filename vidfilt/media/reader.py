@@ -14,6 +14,7 @@ from vidfilt.frame import Format, Frame
 from vidfilt.job import Job
 from vidfilt.media.decoder import Decoded, Decoder
 from vidfilt.media.origin import Origin, chroma_location, field_order, side_data
+from vidfilt.media.outputs import note_input
 from vidfilt.media.pixels import format_of, readable, unpack
 from vidfilt.media.source import Source, check_size
 from vidfilt.media.times import clock, fraction
@@ -30,6 +31,8 @@ def read(
     rate: Fraction | None,
 ) -> Clip:
     warn = job.warn if job else logging.getLogger("vidfilt").warning
+    if job:
+        note_input(name, job)
     source = Source(name, stream, warn)
     decoder = Decoder(source, rate, job.threads if job else 1, warn)
     zero = Fraction(0) if decoder.untimed else source.start

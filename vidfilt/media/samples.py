@@ -1,5 +1,7 @@
 """Whole-number samples to float planes and back, each in one pass that does not hold the GIL."""
 
+import math
+import sys
 from functools import lru_cache
 from typing import Any
 
@@ -11,7 +13,8 @@ from vidfilt.planes import Plane, new_plane
 
 Samples = NDArray[Any]
 
-_WORTH_COMPILING = 1 << 17  # pixels. A job on smaller pictures is quicker without loading numba.
+_WORTH_COMPILING = 1 << 17  # pixels
+_STRIP = 64  # rows that stay in the cache; a multiple of the dither pattern
 
 
 def to_plane(samples: Samples, depth: int) -> Plane:
@@ -25,7 +28,10 @@ def to_plane(samples: Samples, depth: int) -> Plane:
 
 def to_samples(plane: Plane, rows: Samples, gain: float, offset: float, depth: int, dither: bool = False) -> None:
     """Scale, round and clip a plane into `rows`, which may be wider than it."""
-    quick = plane.size >= _WORTH_COMPILING and rows.flags.c_contiguous and rows.dtype.isnative
+    # Loading numba takes longer than the kernel saves, unless a filter has done it anyway. With a
+    # gain that is a power of two, the two ways agree to the bit.
+    quick = "numba" in sys.modules and plane.size >= _WORTH_COMPILING and math.log2(gain).is_integer()
+    quick = quick and rows.flags.c_contiguous and rows.dtype.isnative
     offsets = _offsets(plane.shape[1], offset, dither)
     (quantise if quick else quantise_reference)(plane, rows, np.float32(gain), offsets, np.float32(2**depth - 1))
 
@@ -52,5 +58,9 @@ def quantise(plane: Plane, rows: Samples, gain: np.float32, offsets: Plane, peak
 
 
 def quantise_reference(plane: Plane, rows: Samples, gain: np.float32, offsets: Plane, peak: np.float32) -> None:
-    values = plane * gain + offsets[np.arange(len(plane)) % len(offsets)]
-    rows[:, : plane.shape[1]] = np.rint(np.fmin(np.fmax(values, 0), peak))
+    offsets = offsets[np.arange(_STRIP) % len(offsets)]
+    for top in range(0, len(plane), _STRIP):
+        values = plane[top : top + _STRIP] * gain
+        values += offsets[: len(values)]
+        np.fmin(np.fmax(values, 0, out=values), peak, out=values)
+        rows[top : top + _STRIP, : plane.shape[1]] = np.rint(values, out=values)

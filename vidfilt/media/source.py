@@ -5,6 +5,7 @@ import os
 import queue
 import threading
 import warnings
+import weakref
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
@@ -18,7 +19,7 @@ from av.stream import Discard, Disposition
 
 from vidfilt import threads
 from vidfilt.errors import VidfiltError
-from vidfilt.media.names import Numbered, for_ffmpeg, is_url, local_path
+from vidfilt.media.names import Numbered, for_ffmpeg, is_picture, is_url, local_path
 from vidfilt.media.times import fraction
 
 T = TypeVar("T")
@@ -84,15 +85,19 @@ class Source:
             if not path.stat().st_size:
                 raise VidfiltError(f"{self.name} is empty.")
             self.once, self.path = False, path
-        self._options["pattern_type"] = "none"
+        if is_picture(path) and set(str(path.absolute())) & set("%*?[{"):
+            self._options["pattern_type"] = "none"
         return for_ffmpeg(path)
 
     def open(self) -> Any:
         timeout = _NETWORK_SECONDS if is_url(self.name) else None
         try:
-            return av.open(self._url, "r", container_options=self._options, timeout=timeout, **ANY_TAGS)
+            container = av.open(self._url, "r", container_options=self._options, timeout=timeout, **ANY_TAGS)
         except av.FFmpegError as error:
             raise VidfiltError(self._explain(error)) from error
+        # A container and its streams refer to each other, and would keep a decoder's pictures until a collection.
+        weakref.finalize(self, container.close).atexit = False
+        return container
 
     def _explain(self, error: Any) -> str:
         if isinstance(error, av.ExitError):

@@ -13,7 +13,7 @@ from vidfilt.media.source import ANY_TAGS, is_cover
 from vidfilt.media.times import fraction
 
 # These describe how the source was stored, and would be untrue of the output.
-_OF_THE_FILE = "major_brand|minor_version|compatible_brands|encoder|duration|timecode"
+_OF_THE_FILE = "major_brand|minor_version|compatible_brands|encoder(-.*)?|duration|timecode"
 _OF_THE_CODING = r"(encoder|duration|bps|number_of_\w+|_statistics_\w+)(-\w+)?|alpha_mode|vendor_id|timecode"
 # MP4 has atoms for the first set and QuickTime for the second. Others need Apple's keyed tags.
 _ATOMS = {

@@ -34,8 +34,8 @@ def time_base(format: Format) -> Fraction:
 class Timeline:
     """Makes times rise. Those that already do are left alone."""
 
-    def __init__(self, period: Fraction, warn: Callable[[str], None]) -> None:
-        self._period, self._warn = period, warn
+    def __init__(self, period: Fraction, label: str, warn: Callable[[str], None]) -> None:
+        self._period, self._label, self._warn = period, label, warn
         self._offset = Fraction(0)
         self._last: Fraction | None = None
         self._warned = False
@@ -47,7 +47,7 @@ class Timeline:
         elif last is not None and (time := time + self._offset) <= last:
             if not self._warned:
                 self._warned = True
-                self._warn(f"timestamps repeat or run backwards, first at {clock(last)}. They were repaired.")
+                self._warn(f"timestamps in {self._label} repeat or go back, first at {clock(last)}. They are repaired.")
             if last - time > max(_JUMP, 4 * self._period):
                 self._offset += last + self._period - time
                 time = last + self._period

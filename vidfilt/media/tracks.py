@@ -1,5 +1,6 @@
 """One stream of the source on its way to the output: copied, or converted to a codec that fits."""
 
+import io
 import math
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
@@ -12,6 +13,8 @@ from vidfilt.media.source import packet_time
 from vidfilt.media.times import fraction
 
 _RUN_IN = Fraction(1, 10)  # seconds of sound before the first sample, which a decoder needs to settle
+_JITTER = Fraction(1, 100)
+_LONGEST_GAP = 10
 _BITS_A_CHANNEL = 128_000
 _USUAL_LAYOUTS = ("mono", "stereo", "3.0", "4.0", "5.0", "5.1", "6.1", "7.1")
 
@@ -119,6 +122,9 @@ class RecodedSound(Copied):
         super().__init__(source, *others)
 
     def _add(self, output: Any) -> Any:
+        if self._origin.source.once:  # outputs share the one input, and each needs a decoder of its own
+            self._spare = av.open(io.BytesIO(), "w", "null")
+            self._decoder = self._spare.add_stream_from_template(self.source, opaque=True).codec_context
         codec, decoder = av.Codec(self._codec, "w"), self._decoder
         rates = codec.audio_rates or [decoder.sample_rate]
         rate = min(rates, key=lambda each: (each < decoder.sample_rate, abs(each - decoder.sample_rate)))
@@ -137,23 +143,40 @@ class RecodedSound(Copied):
         except av.FFmpegError:
             self._warn("some sound is damaged, and is left out where it had to be converted.")
             frames = []
-        encoder = self.stream.codec_context
         for frame in frames:
-            # Broadcasts change their channels in mid-stream, which the encoder's own resampler refuses.
-            if (kind := (frame.format.name, frame.layout.name, frame.sample_rate)) != self._kind_of_frame:
-                self._kind_of_frame = kind
-                self._resampler = av.AudioResampler(encoder.format, encoder.layout, encoder.sample_rate)
-            stated = None if frame.pts is None else frame.pts * (fraction(self.source.time_base) or 0)
-            if self._next is None or (stated is not None and abs(stated - self._next) > _RUN_IN):
-                self._next = stated or Fraction(0)  # otherwise count samples: containers round their times
-            frame.time_base, frame.pts = Fraction(1, frame.sample_rate), round(self._next * frame.sample_rate)
-            self._next += Fraction(frame.samples, frame.sample_rate)
-            for each in self._resampler.resample(frame):
-                yield from encoder.encode(each)
+            stated = None if frame.pts is None else frame.pts * (fraction(self.source.time_base) or Fraction(0))
+            if self._next is None:
+                self._next = stated if stated is not None else packet_time(packet) if packet else None
+            # Samples are counted, since containers round their times. A real gap is filled, to stay in sync.
+            gap = 0 if stated is None or self._next is None else stated - self._next
+            if _JITTER < gap < _LONGEST_GAP:
+                yield from self._encoded(_silence(frame, round(gap * frame.sample_rate)))
+            elif abs(gap) > _RUN_IN:
+                self._next = stated
+            yield from self._encoded(frame)
         if packet is None:
-            for each in self._resampler.resample(None) if self._resampler else ():
+            encoder = self.stream.codec_context
+            for each in [*(self._resampler.resample(None) if self._resampler else ()), None]:
                 yield from encoder.encode(each)
-            yield from encoder.encode(None)
+
+    def _encoded(self, frame: Any) -> Iterator[Any]:
+        encoder, time = self.stream.codec_context, self._next or Fraction(0)
+        # Broadcasts change their channels in mid-stream, which the encoder's own resampler refuses.
+        if (kind := (frame.format.name, frame.layout.name, frame.sample_rate)) != self._kind_of_frame:
+            self._kind_of_frame = kind
+            self._resampler = av.AudioResampler(encoder.format, encoder.layout, encoder.sample_rate)
+        frame.time_base, frame.pts = Fraction(1, frame.sample_rate), round(time * frame.sample_rate)
+        self._next = time + Fraction(frame.samples, frame.sample_rate)
+        for each in self._resampler.resample(frame):
+            yield from encoder.encode(each)
+
+
+def _silence(like: Any, samples: int) -> Any:
+    frame = av.AudioFrame(like.format, like.layout, samples)
+    frame.sample_rate = like.sample_rate
+    for plane in frame.planes:
+        plane.update((b"\x80" if like.format.bits == 8 else b"\0") * plane.buffer_size)
+    return frame
 
 
 class RecodedSubtitles(Copied):
@@ -165,6 +188,8 @@ class RecodedSubtitles(Copied):
         self._decoder.open(strict=False)
         stream = output.add_stream(self._codec, time_base=Fraction(1, 1000))
         stream.time_base = Fraction(1, 1000)
+        if output.format.name == "mov":
+            stream.codec_context.codec_tag = "tx3g"  # the default is QuickTime's older text track
         stream.codec_context.subtitle_header = self._decoder.subtitle_header
         stream.codec_context.open()
         return stream

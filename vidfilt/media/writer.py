@@ -69,23 +69,38 @@ class _VideoFile:
         self._muxer.abandon()
 
 
+class _HeldWarnings:
+    """Kept back until the output is accepted, so that one that is refused gets a single line."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._held: list[str] | None = []
+
+    def warn(self, words: str) -> None:
+        (self._job.warn if self._held is None else self._held.append)(words)
+
+    def release(self) -> None:
+        held, self._held = self._held, None
+        for words in held or ():
+            self._job.warn(words)
+
+
 class _Output:
     def __init__(self, plan: Plan, name: str, job: Job) -> None:
         self._plan, self._job = plan, job
         self._name = "standard output" if name == "-" else name
-        self._timeline = Timeline(1 / plan.format.rate, lambda words: job.warn(f"{self._name}: {words}"))
+        self._timeline = Timeline(1 / plan.format.rate, self._name, job.warn)
         self._lock = threading.Lock()  # the job can end while the thread that writes is still busy
         self._count, self._open = 0, True
         self._first: Fraction | None = None
         self._steady = "timestamps" not in plan.container.holds
-        notes: list[str] = []  # held back, so that an output that is refused gets one line only
-        self._warn: Callable[[str], None] = notes.append
-        passengers = Passengers(plan.origin, plan.container, lambda words: self._warn(words)) if plan.origin else None
+        notes = _HeldWarnings(job)
+        passengers = Passengers(plan.origin, plan.container, notes.warn) if plan.origin else None
         with self._failures():
             self._sink = self._make_sink(name, passengers)
-        self._warn = job.warn
-        for words in plan.warnings() + notes:
+        for words in plan.warnings():
             job.warn(words)
+        notes.release()
         self._report(passengers)
 
     def _make_sink(self, name: str, passengers: Passengers | None) -> _Sink:
