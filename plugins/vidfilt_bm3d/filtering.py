@@ -9,7 +9,7 @@ from vidfilt_bm3d.transforms import SIZE, TAPER
 
 
 @kernel
-def haar(blocks: Plane, size: int, inverse: bool) -> None:
+def haar(blocks: Plane, size: np.intp, inverse: np.bool_) -> None:
     """The orthonormal Haar transform across any number of blocks, in place. Each butterfly is its own inverse."""
     levels = 0
     while 1 << levels < size:
@@ -25,10 +25,10 @@ def haar(blocks: Plane, size: int, inverse: bool) -> None:
 
 
 @kernel
-def analyse(stack: Plane, group: Places, size: int, blocks: Plane) -> None:
+def analyse(stack: Plane, group: Places, size: np.intp, blocks: Plane) -> None:
     for member in range(size):
         store(dct(load(stack, group[member, 0], group[member, 1], group[member, 2])), blocks, member)
-    haar(blocks, size, size < 0)  # a literal False would be compiled as a second specialisation
+    haar(blocks, size, np.bool_(False))  # numba would compile a copy for each literal
 
 
 @kernel
@@ -69,7 +69,7 @@ def collaborate(
                 passed += total(gain * gain * level)
                 store(block * gain, blocks, member)
             blocks[0, 0, 0] = mean
-            haar(blocks, size, size > 0)
+            haar(blocks, size, np.bool_(True))
             weight = np.float32(1) / passed
             taper = load(window, 0) * weight
             for member in range(size):

@@ -7,12 +7,13 @@ from vidfilt import Plane, kernel
 from vidfilt_bm3d.block import load, total
 from vidfilt_bm3d.transforms import SIZE
 
-Places = NDArray[np.int16]
+Places = NDArray[np.int32]
 
 # A candidate's key is its distance as float32 bits, with its number in place of the lowest of them.
 NUMBER_BITS = 13
 NUMBER_MASK = (1 << NUMBER_BITS) - 1
 NO_KEY = 0xFFFFFFFF
+SELF_FIRST = np.float32(1e-6)  # a toll that ranks a block ahead of its exact copies
 
 
 @kernel
@@ -59,7 +60,7 @@ def match(
             for visit in range(len(slots)):  # the middle frame, then backwards, then forwards
                 forwards = visit > middle
                 time = visit if forwards else middle - visit
-                slot, reach, toll = slots[time], reaches[0], np.float32(1)
+                slot, reach, toll = slots[time], reaches[0], SELF_FIRST
                 if visit == middle + 1:
                     y, x = rows[row], columns[column]
                 if visit:
@@ -76,13 +77,13 @@ def match(
                         distances[np.uintp(down * width + across)] = total(error * error) + toll
                 centre = (y - top) * width + x - left
                 distances[centre] = max(distances[centre] - toll, np.float32(0))
-                for number in range(height * width):
-                    keys[number] = keys[number] >> NUMBER_BITS << NUMBER_BITS | number
+                for each in range(height * width):
+                    keys[each] = keys[each] >> NUMBER_BITS << NUMBER_BITS | each
 
                 floor = np.uint32(0)
                 for rank in range(min(quota, height * width)):
                     key = next_key(keys, height * width, floor) if visit or rank else np.uint32(centre)
-                    floor, number = np.uint32(key + 1), key & NUMBER_MASK
+                    floor, number = np.uint32(key + 1), np.intp(key & NUMBER_MASK)
                     found_y, found_x = top + number // width, left + number % width
                     if rank == 0 and visit:
                         y, x = found_y, found_x

@@ -24,18 +24,16 @@ class Bm3d(Stage):
     strength: float = Field(1, ge=0, le=100, description="Multiplies the noise's level.")
     radius: int = Field(0, ge=0, le=16, description="Frames to search on each side. 0 works frame by frame.")
     step: int = Field(4, ge=1, le=8, description="Pixels between groups. Twice the step is a quarter of the work.")
-    search: int = Field(12, ge=0, le=32, description="Pixels to search on each side, within a block's own frame.")
+    search: int = Field(16, ge=0, le=32, description="Pixels to search on each side, within a block's own frame.")
 
     @property
     def context(self) -> int:
         return 4 * self.radius  # twice the radius for each step
 
     def apply(self, clip: Clip, guide: Clip | None = None) -> Clip:
-        if self.sigma == 0 or self.strength == 0:
-            if guide:
-                guide.close()
-            return clip
         if guide is None:
+            if self.sigma == 0 or self.strength == 0:
+                return clip
             clip, first = clip.fork(2)
             guide = Clip(clip.format, self._step(((frame, None) for frame in first), clip.format, hard=True))
         return Clip(clip.format, self._step(paired(clip, guide, ("bm3d's clip", "its guide")), clip.format, hard=False))

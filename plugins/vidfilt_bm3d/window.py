@@ -14,7 +14,7 @@ from vidfilt_bm3d.filtering import collaborate, normalise
 from vidfilt_bm3d.matching import Places, match
 from vidfilt_bm3d.transforms import SIZE, TAPER, coefficient_variances
 
-GROUP = 16  # blocks, shared out among the frames
+QUOTAS = {1: 16, 2: 4, 3: 2, 4: 2}  # blocks from each of so few frames. With more, a second block does harm
 BAND = 4  # rows of groups in one task
 REACH_WITH_MOTION, REACH_WITHOUT = 2, 4
 LEAST_VARIANCE = 1e-6
@@ -31,7 +31,7 @@ class Rule(NamedTuple):
 
 
 # A guide is smoother than the truth, so the Wiener gain assumes a little less noise than there is.
-HARD, WIENER = Rule(True, 2.5**2, 6, 0.1), Rule(False, 0.8, 1.25, 0.001)
+HARD, WIENER = Rule(True, 2.5**2, 6, 0.1), Rule(False, 0.8, 1.5, 0.001)
 
 
 class Input(NamedTuple):
@@ -62,7 +62,7 @@ class _Ring:
         slots, height, width = 2 * search.radius + 1, max(shape[0], SIZE), max(shape[1], SIZE)
         self.noisy, self.sums, self.corners = (new_plane((slots, height, width)) for _ in range(3))
         self.guide = self.noisy if rule.hard else new_plane(self.noisy.shape)
-        self.flow = np.zeros((slots, 2, -(-height // SIZE), -(-width // SIZE), 2), np.int16)
+        self.flow = np.zeros((slots, 2, -(-height // SIZE), -(-width // SIZE), 2), np.int32)
 
     def put(self, slot: int, noisy: Plane, guide: Plane | None, motion: Motion | None) -> None:
         padding = [(0, max(SIZE - size, 0)) for size in self.shape]
@@ -93,15 +93,15 @@ class _Ring:
         variances = np.maximum(coefficient_variances(noise), np.float32(LEAST_VARIANCE))
         limit = np.float32(rule.limit * variances.sum())
         levels = np.ascontiguousarray(variances.T[None] * np.float32(rule.level))
-        quota = max(1, GROUP // len(slots))
+        quota = QUOTAS.get(len(slots), 1)
         reaches = self.search.reach * (quota > 1), REACH_WITH_MOTION if frame.note(Motion) else REACH_WITHOUT
         order = np.array(slots)
 
         def gather(top: int) -> _Band:
             own = rows[top : top + BAND]
             band = _Band(
-                np.empty((len(columns), len(own), quota * len(slots), 3), np.int16),
-                np.empty((len(columns), len(own)), np.int16),
+                np.empty((len(columns), len(own), quota * len(slots), 3), np.int32),
+                np.empty((len(columns), len(own)), np.int32),
                 np.tile([self.noisy.shape[1], 0], (len(slots), 1)),
                 factors[top : top + BAND],
             )
