@@ -42,9 +42,9 @@ class HermitePack(Stage):
     def apply(self, clip: Clip, job: Job) -> Clip:
         if not longest_span(clip.format):
             raise VidfiltError(f"pictures of {clip.format} are too large to pack. Scale or crop them first.")
+        file = sys.stdout.buffer if str(self.path) == "-" else create(self.path, job)
         if losses := _losses(clip.format):
             job.warn(f"an archive holds only pictures and their timestamps. It leaves out {'; '.join(losses)}.")
-        file = sys.stdout.buffer if str(self.path) == "-" else create(self.path, job)
         return Clip(clip.format, self._packed(clip, Writer(file, clip.format), job))
 
     def _packed(self, clip: Clip, writer: Writer, job: Job) -> Iterator[Frame]:
