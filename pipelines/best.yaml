@@ -1,5 +1,5 @@
 version: 1
-description: The default preset. Blocks follow motion, and overlap densely in time.
+description: The cleanest preset. It adds a Wiener pass over matched patches to what balanced does.
 parameters:
   sigma: auto
   profile:
@@ -11,11 +11,17 @@ stages:
   - detect_cuts
   - opponent_colour
   - estimate_motion
-  - estimate_noise: {sigma: $sigma, profile: $profile, strength: $strength, chroma_strength: $chroma_strength}
+  - estimate_noise:
+      id: noisy
+      sigma: $sigma
+      profile: $profile
+      strength: $strength
+      chroma_strength: $chroma_strength
   - ms2t_analysis: {block: 16, hop: 8, time_hop: 4}
   - neighbourhood_shrink
   - ms2t_synthesis
-  - mean_compensation
+  - mean_compensation: {id: guide}
+  - bm3d: {from: {clip: noisy, guide: guide}, radius: 5, step: 6}
   - restore_colour
   - keep_grain: {share: $keep_grain}
   - encode

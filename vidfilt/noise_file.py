@@ -54,7 +54,7 @@ def read_profile(path: Path, format: Format | None) -> NoiseProfile:
         raise VidfiltError(f"{path} is not a whole noise profile. Make one with `vidfilt noise IN --save FILE`.")
     if data.get("version") != VERSION:
         raise VidfiltError(
-            f"{path} has format version {data.get('version')}, and this vidfilt reads version {VERSION}. Upgrade vidfilt."
+            f"{path} has format version {data.get('version')}, and this vidfilt reads {VERSION}. Upgrade vidfilt."
         )
     try:
         planes = _File.model_validate(data).planes

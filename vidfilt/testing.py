@@ -78,7 +78,10 @@ def _around(stage: Stage, registry: Registry) -> Pipeline:
         count = sum({"one": port.name != "source", "optional": 0, "many": 2}[port.count] for port in inputs)
         yield {name: values | ({"from": ["input"] * count} if count > 1 else {})}
 
-    stages = [{"decode": {"id": "input"}}, *chain(stage.name, stage.model_dump(exclude_unset=True))]
+    stages = [
+        {"decode": {"id": "input"}},
+        *chain(stage.name, {key: value for key, value in stage if key in stage.model_fields_set}),
+    ]
     return Pipeline(stages + ["ms2t_synthesis"] * (ports(type(stage))[1][0].kind is not Clip), registry=registry)
 
 

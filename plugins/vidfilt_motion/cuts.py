@@ -15,7 +15,7 @@ from vidfilt import Clip, Frame, Job, Plane, Stage
 RADIUS = 3  # frames on each side that a change is held against
 THUMBNAIL = 32  # cells along the shorter side. Averaging cells leaves little of the noise
 MAX_SHIFT = 3  # cells, so that a fast pan is not a change
-UNLIKE = 0.2  # the least change, as a share of what unrelated pictures would show
+UNLIKE = 0.45  # the least change, as a share of what unrelated pictures would show
 
 
 class Change(NamedTuple):

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
 from vidfilt import Blocks, Gain, NoiseProfile, PipelineError, Spectrum, Stage, shrink_rule
@@ -16,18 +17,28 @@ def hard_shrink(power: float, noise: float, threshold: Threshold = 5.5) -> float
     return 1.0 if power > threshold * noise else 0.0
 
 
-@shrink_rule
-def neighbourhood_shrink(
-    power: float,
-    noise: float,
-    around: float,
-    threshold: Threshold = 3.7,
-    own_share: Annotated[float, Field(ge=0, le=1, description="A coefficient's weight against its neighbours'.")] = 0.3,
-) -> float:
-    """Fade out coefficients that are weak together with their neighbours. Detail comes in clusters; noise does not."""
+def neighbourhood_gain(power: float, noise: float, around: float, threshold: float, own_share: float) -> float:
     ratio = threshold * noise / (own_share * power + (1.0 - own_share) * around)
     squared = ratio * ratio
     return 1.0 / (1.0 + squared * squared)
+
+
+class NeighbourhoodShrink(Stage):
+    """Fade out coefficients that are weak together with their neighbours. Detail comes in clusters; noise does not."""
+
+    needs = (NoiseProfile,)
+
+    threshold: Threshold = 4.4
+    own_share: float = Field(0.3, ge=0, le=1, description="A coefficient's weight against its four neighbours'.")
+    tilt: float = Field(
+        1, ge=0, le=2, description="How far the threshold falls at slow, coarse frequencies, where picture is likelier."
+    )
+
+    def apply(self, spectrum: Spectrum) -> Spectrum:
+        rate, down, across = np.abs(np.broadcast_arrays(*np.ix_(*spectrum.transform.frequencies)))
+        slant = np.interp(rate, (0, 3 / 16), (0.7, 1)) * (0.9 + 0.4 * np.hypot(down, across))
+        parameters = {"threshold": self.threshold * slant**self.tilt, "own_share": self.own_share}
+        return spectrum.shrink(Gain(neighbourhood_gain, parameters))
 
 
 def hard_magnitude(power: float, noise: float, threshold: float) -> float:

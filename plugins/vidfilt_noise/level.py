@@ -20,9 +20,9 @@ FROZEN = 0.04  # and so is less than this share of the typical flutter
 MAX_LEAK = 1.0  # flutter for each unit of texture
 REACH = 64  # code values over which a band borrows from its neighbours
 UNCLIPPED = 114  # further than this from mid-grey, clipping lowers the noise, so a band speaks only for itself
-# Busy footage aliases even in its flattest cells. Up to this much flutter is put down to that, where
-# the typical texture is well over BUSY. Noise so faint would not show there.
-ALIASING, BUSY = 4.5, 40.0
+# Busy footage aliases even in its flattest cells. Up to this much flutter is put down to that, as
+# the typical texture rises through BUSY. Noise so faint would not show there.
+ALIASING, BUSY = 5.5, (20, 100)
 
 
 class Band(NamedTuple):
@@ -49,7 +49,7 @@ def live_cells(cells: Cells, depth: int) -> NDArray[np.bool_]:
 def noise_curve(cells: Cells, live: NDArray[np.bool_], frames: int) -> tuple[Plane, Plane]:
     """Brightnesses, and the noise's flutter at each."""
     cells = Cells(*(values[live] for values in cells))
-    if len(cells.flutter) < 2:
+    if len(cells.flutter) < 4:
         return np.zeros(1, np.float32), np.zeros(1, np.float32)
     numbers = (cells.brightness // STEP).clip(0, 256 // STEP)
     groups = [inside for number in np.unique(numbers) if (inside := numbers == number).sum() >= MIN_CELLS]
@@ -64,15 +64,14 @@ def noise_curve(cells: Cells, live: NDArray[np.bool_], frames: int) -> tuple[Pla
     evenness = np.minimum(1, np.clip(usual(spread), chance, chance**2) * chance**0.2 / spread)
     evenness *= np.minimum(1, chance**1.7 / wobble)
     likely = np.minimum(np.maximum(flutter - rise * detail, 0.1 * flutter), flutter * evenness)
-    steepest = np.minimum(2 * np.maximum(rise, _band(cells, frames).rise), MAX_LEAK)
+    steepest = np.minimum(2 * np.maximum(rise, np.average(rise, weights=np.sqrt(counts))), MAX_LEAK)
     least = np.clip((flutter - steepest * detail) * evenness**4, 0, likely)
 
     weights = ((1 - least / flutter) ** 2 + 0.002 + 0.3 / counts) ** -2
     weights[np.abs(levels - 128) > UNCLIPPED] *= 1e-6
     nearness = weights * np.exp(-0.5 * np.square((levels[:, None] - levels) / REACH))
     expected = np.exp(nearness @ np.log(likely) / nearness.sum(axis=1))
-    busy = np.median(cells.texture) ** 2
-    curve = expected.clip(least, likely) - ALIASING * busy / (busy + BUSY**2)
+    curve = expected.clip(least, likely) - ALIASING * np.interp(np.median(cells.texture), BUSY, (0, 1))
     return levels.astype(np.float32), curve.clip(0).astype(np.float32)
 
 

@@ -16,6 +16,7 @@ from vidfilt_noise.still import still_spectrum
 
 FREQUENCIES = np.arange(BLOCK // 2 + 1) / BLOCK
 SLOW = 3 / 16  # cycles a frame. Below this, picture drowns the noise
+STEEP = 4, 7  # slopes of log power, for each cycle a frame
 QUIET_SHARE, MAX_QUIET = 0.25, 160  # of the blocks
 
 
@@ -25,7 +26,7 @@ def spectrum_estimate(frames: Sequence[Frame], format: Format) -> NoiseProfile:
 
     def measure(plane: int) -> PlaneNoise:
         if len(used) < 4:
-            return PlaneNoise(held * still_spectrum(scatter(frames, [0], format, plane)))
+            return PlaneNoise(held * still_spectrum(scatter(frames[:1], [0], format, plane)))
         noise = _moving_noise(scatter(frames, used, format, plane))
         return PlaneNoise(held * noise.spectrum, noise.levels, noise.factors)
 
@@ -49,6 +50,8 @@ def _moving_noise(blocks: Blocks) -> PlaneNoise:
 
     expected = np.interp(cells.brightness, levels, curve).mean(axis=1) + 0.1 * typical
     whole = np.flatnonzero(live.mean(axis=1) >= min(0.9, live.mean(axis=1).max()))
+    if (loud := expected[whole] > 0.5 * typical).sum() >= 32:  # the shape matters where the noise is strong
+        whole = whole[loud]
     excess = (cells.flutter.mean(axis=1) + 0.1 * typical) / expected
     # Blocks far under the curve are ones that a codec smoothed, and have another spectrum.
     ranked = whole[np.argsort(np.where(excess < 0.5, 1 / (excess + 1e-6), excess)[whole], kind="stable")]
@@ -68,14 +71,17 @@ def _shape(block_powers: Plane, depth: int, purity: float) -> NDArray[np.float64
     medians = np.partition(np.ascontiguousarray(np.moveaxis(block_powers, 0, -1)), middle)[..., middle] + 1e-9
     bends = np.sin(np.pi * rates) ** 4
     spatial = np.average(medians, axis=0, weights=bends * fast)
-    measured = (medians / spatial * spatial**0.5).sum(axis=(1, 2))
-    # Leak falls with frequency just as a codec's noise does, so a slope is believed only in pure noise.
-    slope = min(0.0, np.polyfit(rates[fast], np.log(measured[fast]), 1)[0]) * purity**4 if fast.sum() > 2 else 0.0
-    temporal = np.exp(slope * FREQUENCIES)
-    spatial = _smoothed(spatial / spatial.mean())
-    return np.asarray(
-        temporal[:, None, None] * spatial / np.average(temporal, weights=np.sin(np.pi * FREQUENCIES) ** 4)
-    )
+    measured = (medians / spatial**0.5).sum(axis=(1, 2))
+    slope = min(0.0, np.polyfit(rates[fast], np.log(measured[fast]), 1)[0]) if fast.sum() > 2 else 0.0
+    # A codec's noise falls gently with temporal frequency. What falls steeply is moving texture, and
+    # then only the floor under it is noise.
+    gentle = np.interp(-slope, STEEP, (1, 0))
+    floor = np.average(medians, axis=0, weights=(bends * (rates < 0.5)) ** 12)
+    level = gentle + (1 - gentle) * min(1, floor.mean() / np.average(medians, axis=0, weights=bends).mean())
+    spatial = gentle * spatial + (1 - gentle) * floor
+    temporal = np.exp(slope * gentle * purity**4 * FREQUENCIES)
+    temporal /= np.average(temporal, weights=np.sin(np.pi * FREQUENCIES) ** 4)
+    return np.asarray(level * temporal[:, None, None] * _smoothed(spatial / spatial.mean()))
 
 
 def _smoothed(spatial: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -38,7 +38,7 @@ class Pipeline:
             if not isinstance(stage, Stage):
                 return stage
             registry.stages[stage.name] = type(stage)
-            return {stage.name: stage.model_dump(exclude_unset=True)}
+            return {stage.name: {key: value for key, value in stage if key in stage.model_fields_set}}
 
         place = Place("pipeline")
         items = [Item.of(entry(stage), Place(f"stage {number}")) for number, stage in enumerate(stages, 1)]

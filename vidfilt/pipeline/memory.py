@@ -36,6 +36,6 @@ def check_fit(held: list[tuple[int, Format]]) -> None:
     if needed > limit:
         largest = max(held, key=lambda each: size(*each))[1]
         raise VidfiltError(
-            f"at {largest}, this pipeline needs over {needed / 1e9:.1f} GB of memory, and there is {limit / 1e9:.1f} GB. "
+            f"at {largest}, this job needs over {needed / 1e9:.1f} GB of memory, and there is {limit / 1e9:.1f} GB. "
             "Hold fewer frames, as with --set ms2t_analysis.depth=4 --set estimate_noise.span=4, or crop the picture."
         )

@@ -16,6 +16,7 @@ from vidfilt.spectral.reference import Coefficients
 from vidfilt.spectral.transform import Origins, Transform
 
 BATCH_SAMPLES = 1 << 20
+_CODES = np.arange(256, dtype=np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +67,14 @@ class Blocks:
 
     def brightness(self) -> Plane:
         """Each block's mean in the middle frame: of the luma, or for RGB of its own plane."""
+        return self._mean_by_brightness(_CODES)
+
+    def _mean_by_brightness(self, table: Plane) -> Plane:
         planes = self.frames[len(self.frames) // 2].planes
         guide = planes[self.plane if self.format.family == "rgb" else 0]
         zoom = np.rint(np.divide(guide.shape, planes[self.plane].shape)).astype(np.int32)
         corners = self.origins[:, self.origins.shape[1] // 2] * zoom
-        return _box_means(guide, corners, *(int(each) for each in zoom * self.transform.block))
+        return box_means(guide, corners, *(int(each) for each in zoom * self.transform.block), table)
 
     @cached_property
     def _noise(self) -> PlaneNoise:
@@ -85,19 +89,24 @@ class Blocks:
     @cached_property
     def noise_scales(self) -> Plane:
         """For each block, the factor that its brightness puts on `noise`."""
-        flat = len(self._noise.levels) == 1
-        return self._noise.factor(np.zeros(len(self)) if flat else self.brightness())
+        if len(self._noise.levels) == 1:
+            return np.full(len(self), self._noise.factors[0], np.float32)
+        return self._mean_by_brightness(self._noise.factor(_CODES))
 
 
 @jit.kernel
-def _box_means(plane: Plane, corners: Origins, height: int, width: int) -> Plane:
-    """Means of 8 x 8 samples from each box. Those outside the plane are taken from its rim."""
+def box_means(plane: Plane, corners: Origins, height: int, width: int, table: Plane) -> Plane:
+    """Means of `table[brightness]` at 4 x 4 places in each box. Those outside the plane are taken from its rim."""
     means = np.empty(len(corners), np.float32)
+    last_row, last_column = plane.shape[0] - 1, plane.shape[1] - 1
     for b in range(len(corners)):
         total = np.float32(0)
-        for i in range(8):
-            y = min(max(corners[b, 0] + (2 * i + 1) * height // 16, 0), plane.shape[0] - 1)
-            for j in range(8):
-                total += plane[y, min(max(corners[b, 1] + (2 * j + 1) * width // 16, 0), plane.shape[1] - 1)]
-        means[b] = total / 64
+        for i in range(4):
+            y = min(max(corners[b, 0] + (2 * i + 3) * height // 12, 0), last_row)
+            for j in range(4):
+                x = min(max(corners[b, 1] + (2 * j + 3) * width // 12, 0), last_column)
+                # Two pixels on a diagonal, so that noise moves the brightness less.
+                pair = plane[y, x] + plane[max(y - 1, 0), max(x - 1, 0)]
+                total += table[min(max(int(pair * np.float32(0.5) + np.float32(0.5)), 0), len(table) - 1)]
+        means[b] = total / 16
     return means

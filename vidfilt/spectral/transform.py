@@ -63,6 +63,13 @@ class Transform:
         """Of one block's coefficients, as [kt, ky, kx]. The DFT has no negative temporal frequencies."""
         return self.depth if self.cosine else self.depth // 2 + 1, self.block, self.block
 
+    @property
+    def frequencies(self) -> list[NDArray[np.floating]]:
+        """Along each axis of `shape`, in cycles per sample."""
+        sizes = self.depth, self.block, self.block
+        whole = (np.arange(size) / (2 * size) if self.cosine else np.fft.fftfreq(size) for size in sizes)
+        return [each[:count] for each, count in zip(whole, self.shape, strict=True)]
+
     def basis(self, size: int) -> NDArray[np.complexfloating]:
         """[frequency, sample]. Every entry's mean square is 1, for the DCT too."""
         k, n = np.ogrid[:size, :size]
@@ -98,13 +105,8 @@ class Transform:
             starts = range(2 * size if size < self.block else 1)
             return np.asarray(np.max([gain(self.edges[0], mirror(s + np.arange(self.block), size)) for s in starts], 0))
 
-        def frequencies(size: int) -> ArrayLike:
-            return np.arange(size) / (2 * size) if self.cosine else np.fft.fftfreq(size)
-
-        spatial = frequencies(self.block)
-        density = noise.at(frequencies(self.depth), spatial, spatial)
-        power = density * gain(self.fades[0], moments)[:, None, None] * np.outer(*map(across, shape))
-        return np.asarray(power[: self.shape[0]], np.float32)
+        in_time = gain(self.fades[0], moments)[: self.shape[0], None, None]
+        return np.asarray(noise.at(*self.frequencies) * in_time * np.outer(*map(across, shape)), np.float32)
 
 
 @lru_cache(maxsize=16)

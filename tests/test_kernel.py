@@ -1,0 +1,172 @@
+import math
+import os
+import platform
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import vidfilt
+from footage import clip_of, frames_of, noise, noisy, run, scene, stack
+from kernel_check import worst_error
+from vidfilt import Gain, NoiseProfile, PipelineError, Spectrum, Transform
+from vidfilt.spectral import blocks, canvas, kernel, reference
+from vidfilt_ms2t.windows import boxcar, butterworth, sine, triangular
+
+CLOSE = 2e-3
+x86 = pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="needs an x86 processor")
+
+
+@pytest.mark.parametrize(
+    "transform",
+    [
+        Transform(sine),
+        Transform(butterworth, synthesis_window=False, separate_means=False),
+        Transform(triangular, 8, 8, 4, 4),
+        Transform(boxcar, 8, 8, 4, 4, cosine=True),
+        Transform(sine, 4, 2, 2, 1),
+        Transform(sine, 32, 1, 16, 1),
+    ],
+    ids=lambda t: f"{t.window.__name__}-{t.block}x{t.depth}",
+)
+def test_the_kernel_matches_the_reference(transform):
+    assert worst_error(transform) < CLOSE
+
+
+def test_a_rule_takes_tables_and_the_math_module():
+    def rule(power, noise, table, floor=0.1):
+        return floor + table * (1 - math.exp(-power / noise))
+
+    transform = Transform(sine)
+    table = np.linspace(0, 0.9, 9)[:, None, None] * np.ones(transform.shape)
+    assert worst_error(transform, Gain(rule, {"table": table})) < CLOSE
+
+
+@pytest.mark.parametrize(
+    ("lanes", "name", "features"),
+    [
+        pytest.param(16, "skylake-avx512", "+avx512f,+avx512dq,+avx512vl,+avx512bw,+avx2,+avx,+fma", marks=x86),
+        pytest.param(8, "haswell", "+avx2,+avx,+fma", marks=x86),
+        (4, "generic", ""),
+    ],
+)
+def test_the_kernel_is_right_on_each_processor(lanes, name, features):
+    if kernel.lanes() < lanes:
+        pytest.skip(f"this processor cannot run code for {name}")
+    environment = os.environ | {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features}
+    script = Path(__file__).with_name("kernel_check.py")
+    used, error = subprocess.check_output([sys.executable, script], env=environment, text=True).split()
+    assert int(used) == lanes
+    assert float(error) < CLOSE
+
+
+def test_the_widest_vectors_are_right_on_any_processor(monkeypatch):
+    monkeypatch.setattr(kernel, "lanes", lambda: 16)  # LLVM splits them where it has to
+    assert worst_error(Transform(sine)) < CLOSE
+
+
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        {},
+        {"hop": 12, "time_hop": 5},
+        {"hop": 3, "window": "butterworth", "synthesis_window": False},
+        {"block": 8, "window": "triangular", "hop": 2},
+        {"block": 8, "basis": "dct", "window": "boxcar", "separate_means": False},
+        {"block": 6, "depth": 3, "hop": 4, "time_hop": 2},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("before", [[], ["estimate_motion"]], ids=["still", "moving"])
+def test_without_shrinkage_the_input_comes_back(analysis, before):
+    pixels = noisy(scene(61, 43, 19), 10)
+    result = run([*before, {"ms2t_analysis": analysis}, "ms2t_synthesis", "mean_compensation"], frames_of(pixels))
+    assert np.abs(stack(result) - pixels).max() < 1e-3
+
+
+def test_means_added_later_equal_means_added_in_the_kernel():
+    frames = frames_of(noisy(scene(61, 43, 19), 10))
+    chain = [{"estimate_noise": {"sigma": 10}}, "ms2t_analysis", "neighbourhood_shrink", "ms2t_synthesis"]
+    fused, apart = (stack(run([*chain, *between, "mean_compensation"], frames)) for between in ([], ["detect_cuts"]))
+    np.testing.assert_allclose(apart, fused, atol=CLOSE)
+    assert abs(stack(run(chain, frames)).mean()) < 2
+
+
+def test_batches_of_coefficients_give_what_the_kernel_does():
+    frames = [frame.with_note(NoiseProfile.white([10])) for frame in frames_of(noisy(scene(40, 30, 12), 10))]
+
+    def wiener(power, noise):
+        return power / (power + noise)
+
+    fast = Spectrum(clip_of(frames), Transform(sine)).shrink(Gain(wiener))
+    slow = Spectrum(clip_of(frames), Transform(sine)).edit(lambda c, blocks: c * wiener(np.abs(c) ** 2, blocks.noise))
+    np.testing.assert_allclose(stack(slow.synthesise()), stack(fast.synthesise()), atol=CLOSE)
+
+
+@pytest.mark.parametrize("moments", [range(16), [0, 1, 2, 2, 1, 0, 0, 1] * 2])
+def test_the_expected_power_of_noise_is_what_noise_gives(moments):
+    transform = Transform(sine, separate_means=False)
+    pictures = noise((16, 400, 400), 3)
+    powers = kernel.Kernel(transform, [pictures[t] for t in moments]).powers(transform.grid((384, 384), 0) + 8)
+    expected = transform.noise_power(NoiseProfile.white([3]).planes[0], list(moments), (400, 400))
+    np.testing.assert_allclose(powers.mean(axis=(0, 2, 3)), expected.mean(axis=(1, 2)), rtol=0.03)
+
+
+def test_the_small_loops_match_their_twins():
+    random, transform = np.random.default_rng(1), Transform(sine)
+    a, b, source = random.uniform(1, 255, (3, 41, 53)).astype(np.float32)
+    corners, offsets = random.integers(-16, 50, (90, 2), np.int32), random.integers(-4, 5, (90, 2), np.int32)
+    levels = random.random(90, np.float32)
+    (fast_sum, slow_sum), (fast, slow) = np.zeros((2, 41, 53), np.float32), np.zeros((2, 90), np.float32)
+    for module, plane, advantage in (kernel, fast_sum, fast), (reference, slow_sum, slow):
+        module.spread(transform, plane, corners, levels)
+        module.add_advantage(16, a, b, corners, offsets, advantage)
+    np.testing.assert_allclose(fast_sum, slow_sum, atol=1e-5)
+    np.testing.assert_allclose(fast, slow, atol=2)
+    assert np.count_nonzero(slow) > 20
+
+    rows, columns = random.random((2, 41), np.float32), random.random((2, 53), np.float32)
+    expected = (a + 0.5 * source) / (rows.T @ columns + b + 2)
+    canvas.divide(a, rows, columns, b, source, np.float32(0.5), np.float32(2))
+    np.testing.assert_allclose(a, expected, rtol=1e-5)
+
+    table, places = random.random(256, np.float32), np.array([4, 6, 9, 12])
+    y, x = (corners[:, 0, None, None] + places[:, None]).clip(0, 40), (corners[:, 1, None, None] + places).clip(0, 52)
+    pairs = b[y, x] + b[(y - 1).clip(0), (x - 1).clip(0)]
+    expected = table[(pairs / 2 + 0.5).astype(int)].mean(axis=(1, 2))
+    np.testing.assert_allclose(blocks.box_means(b, corners, 16, 16, table), expected, rtol=1e-5)
+
+
+def test_a_rule_that_cannot_compile_is_shown_at_its_line():
+    def rule(power):
+        gain = power / 2
+        return gain * len({"a": open})
+
+    with pytest.raises(
+        PipelineError, match=rf"test_kernel.py:{rule.__code__.co_firstlineno + 2}: numba cannot compile"
+    ):
+        kernel.Rule.of(Gain(rule), np.ones((9, 16, 16), np.float32))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the user's cache folder is elsewhere")
+def test_compiled_code_is_kept_where_the_install_cannot_be_written(tmp_path):
+    home = tmp_path / "site" / "vidfilt"
+    shutil.copytree(Path(vidfilt.__file__).parent, home, ignore=shutil.ignore_patterns("__pycache__"))
+    (home / "spectral" / "__pycache__").touch()  # a file in its place stops even root
+    script = (
+        "import logging, numpy as np; from vidfilt.spectral import kernel; logging.basicConfig(level='INFO');"
+        "kernel.add_advantage(4, *np.ones((2, 8, 8), 'f'), *np.ones((2, 1, 2), 'i'), np.ones(1, 'f'))"
+    )
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+    first, second = (
+        subprocess.run(
+            [sys.executable, "-c", script], cwd=home.parent, env=environment, capture_output=True, check=True
+        )
+        for _ in range(2)
+    )
+    assert b"Compiling" in first.stderr
+    assert second.stderr == b""
+    assert list((tmp_path / "cache").rglob("*.nbc"))
