@@ -157,7 +157,7 @@ def test_levels_and_colour_tags_are_kept(tmp_path, levels, name, suffix):
     assert not report.warnings
 
 
-@pytest.mark.parametrize("codec", ["h264", "hevc", "av1", "vp9", "ffv1", "prores"])
+@pytest.mark.parametrize("codec", ["h264", "hevc", "av1", "vp9", "ffv1", "prores", "mpeg4", "mjpeg"])
 def test_each_codec_keeps_the_picture_and_the_aspect_ratio(tmp_path, codec, capfd):
     source = make(tmp_path / "a.mkv", "-c:v ffv1 -vf setsar=4/3", size="64x64", seconds=0.2)
     report = copy(source, tmp_path / "b.mkv", codec=codec)
@@ -246,6 +246,17 @@ def test_colour_is_converted_by_its_own_matrix(tmp_path, matrix, red):
     assert list(pixels(tmp_path / "a.png")[:3]) == pytest.approx([255, 0, 0], abs=1)
     assert warned(copy(tmp_path / "a.png", tmp_path / "b.y4m"), "yuv444p")
     assert list(pixels(tmp_path / "b.y4m")[::16]) == pytest.approx([63, 102, 240], abs=1)
+
+
+def test_interlaced_chroma_stays_with_its_field(tmp_path):
+    chroma = np.tile([[40], [200]], (2, 4))
+    copy(
+        still(np.zeros((8, 8)), chroma, chroma, family="yuv", subsampling=(2, 2), field_order="top"),
+        tmp_path / "a.y4m",
+        options={"pix_fmt": "yuv422p"},
+    )
+    [frame] = read_clip(tmp_path / "a.y4m")
+    assert list(frame.planes[1][:, 0]) == [40, 200] * 4
 
 
 def test_a_change_of_size_is_rescaled_and_reported(tmp_path):

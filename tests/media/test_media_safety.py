@@ -13,7 +13,20 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from media_tools import copy, ffmpeg, frames, make, pixels, probe, random_clip, same_pixels, samples, tool, warned
+from media_tools import (
+    copy,
+    ffmpeg,
+    frames,
+    make,
+    pipeline,
+    pixels,
+    probe,
+    random_clip,
+    same_pixels,
+    samples,
+    tool,
+    warned,
+)
 
 from vidfilt import Clip, Format, Frame, FrameFilter, Job, Stage, VidfiltError
 from vidfilt.media import read_clip, safe_output
@@ -193,6 +206,19 @@ def test_a_finished_job_holds_no_decoder_or_encoder(source, end):
         assert alive() == before
     finally:
         gc.enable()
+
+
+@pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="needs Linux")
+def test_memory_does_not_grow_with_length():
+    source = make(Path("a.mkv"), "-preset ultrafast -c:a pcm_s16le", seconds=100, inputs=["-f lavfi -i sine=d=100"])
+    used = []
+
+    def note(done, _):
+        if done in (100, 2400):
+            used.append(int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE"))
+
+    pipeline(lossless=True).run(source, "b.mkv", threads=2, progress=note)
+    assert used[1] - used[0] < 4e6  # the sound alone is 9 MB
 
 
 def test_damage_in_the_middle_costs_only_its_own_frame():

@@ -1,5 +1,8 @@
 """Everything beside the picture is kept, converted or named."""
 
+from fractions import Fraction
+
+import av
 import numpy as np
 import pytest
 from media_tools import copy, ffmpeg, make, pixels, probe, samples, times, video, warned
@@ -166,3 +169,22 @@ def test_other_containers_hold_picture_and_sound(tmp_path, suffix):
 def test_prores_stays_prores_in_quicktime(tmp_path):
     copy(make(tmp_path / "a.mov", "-c:v prores -pix_fmt yuv422p10le"), tmp_path / "b.mov")
     assert [video(tmp_path / "b.mov")[key] for key in ("codec_name", "pix_fmt")] == ["prores", "yuv422p10le"]
+
+
+@pytest.mark.parametrize(("suffix", "kept"), [(".mp4", True), (".mov", True), (".mkv", False)])
+def test_a_camera_s_telemetry_is_kept_or_named(tmp_path, suffix, kept):
+    with av.open(str(make(tmp_path / "plain.mp4"))) as plain, av.open(str(tmp_path / "a.mp4"), "w") as file:
+        picture, data = file.add_stream_from_template(plain.streams[0]), file.add_data_stream("bin_data")
+        data.metadata["handler_name"], data.time_base = "GoPro MET", Fraction(1, 1000)
+        reading = av.Packet(b"DEVC gyro")
+        reading.stream, reading.pts, reading.dts, reading.duration = data, 0, 0, 400
+        file.mux(reading)
+        for packet in plain.demux():
+            if packet.size:
+                packet.stream = picture
+                file.mux(packet)
+    report = copy(tmp_path / "a.mp4", tmp_path / f"b{suffix}")
+    assert warned(report, "data tracks") != kept
+    if kept:
+        assert probe(tmp_path / f"b{suffix}")["streams"][1]["codec_tag_string"] == "gpmd"
+        assert packets(tmp_path / f"b{suffix}", "d") == b"DEVC gyro"

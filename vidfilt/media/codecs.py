@@ -63,12 +63,13 @@ _KNOWN = (
     Codec("vp9", "libvpx-vp9", _VP9 | {"crf": "15"}, _VP9 | {"lossless": "1"}, 63),
     Codec("ffv1", "ffv1", _FFV1, _FFV1),
     Codec("prores", "prores_ks", {"vendor": "apl0"}),
-    Codec("mjpeg", "mjpeg", {"qmin": "1", "qmax": "2", "b": "2000M"}),
+    Codec("mjpeg", "mjpeg", {"qmin": "1", "qmax": "2", "b": "2000M", "strict": "unofficial"}),
     Codec("gif", "gif"),
     *(Codec(name, name, {}, {}) for name in ("png", "tiff", "bmp", "dpx", "y4m")),
 )
 _ALIASES = {"x264": "h264", "h.264": "h264", "avc": "h264", "x265": "hevc", "h265": "hevc", "h.265": "hevc"}
-_EXACT_ENCODERS = {"ffvhuff", "huffyuv", "magicyuv", "qtrle", "rawvideo", "utvideo"}
+_EXACT_ENCODERS = {"ffvhuff", "huffyuv", "magicyuv", "qtrle", "utvideo"}
+_BIT_RATE_ENCODERS = ("mpeg", "msmpeg", "wmv", "flv", "h263")  # left alone, they aim at 200 kbit/s
 
 
 def codec_named(name: str) -> Codec:
@@ -79,7 +80,8 @@ def codec_named(name: str) -> Codec:
             return codec
     try:
         if av.Codec(name, "w").type == "video":
-            return Codec(name, name, exact={} if name in _EXACT_ENCODERS else None)
+            usual = {"qmax": "3"} if name.startswith(_BIT_RATE_ENCODERS) else {}
+            return Codec(name, name, usual, {} if name in _EXACT_ENCODERS else None)
     except ValueError:
         pass
     raise PipelineError(f"there is no video encoder '{name}'. {suggest(name, [each.name for each in _KNOWN[:6]])}")

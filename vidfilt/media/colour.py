@@ -97,6 +97,12 @@ def convert(frame: Frame, old: Format, new: Format) -> Frame:
     recoded |= old.family == new.family == "yuv" and old.matrix != new.matrix
     if not recoded and (old.family, old.subsampling) == (new.family, new.subsampling):
         return frame
+    if old.field_order != "progressive" and old.height % 4 == 0 and max(old.subsampling[1], new.subsampling[1]) == 2:
+        field = replace(old, field_order="progressive")  # chroma lines belong to each field in turn
+        top, bottom = (convert(frame.with_planes(each[n::2] for each in planes), field, new).planes for n in (0, 1))
+        return frame.with_planes(
+            np.stack(pair, 1).reshape(-1, pair[0].shape[1]) for pair in zip(top, bottom, strict=True)
+        )
     shape, steps = planes[0].shape, old.subsampling
     if old.family == "gray":
         planes += [np.full(shape, 128, np.float32)] * 2

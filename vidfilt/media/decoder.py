@@ -71,6 +71,8 @@ class Decoder:
             return None
         if self._own_length:
             return Fraction((video.start_time or 0) + video.duration) * self.time_base
+        if video.duration:  # the length of the whole file
+            return Fraction(video.duration) * self.time_base
         if match := re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", video.metadata.get("DURATION", "")):
             stated = int(match[1]) * 3600 + int(match[2]) * 60 + Fraction(match[3])
             return min(stated, Fraction(container.duration or 10**18, av.time_base))
@@ -106,6 +108,7 @@ class Decoder:
         """Let the other streams catch up, when the video of an input that is read once is left early."""
         while self.taps and self._reached < until and next(self._packets, None) is not None:
             pass
+        self._packets = iter(())  # it refers back to this decoder, and would keep it alive
 
     def _from_before(self, since: Fraction | None) -> Iterator[Any]:
         source = self.source

@@ -18,7 +18,7 @@ from vidfilt.media.pixels import channels, fill
 from vidfilt.media.plan import Plan
 from vidfilt.media.times import time_base
 
-_MAX_THREADS = 16
+_MAX_THREADS = 8  # each holds frames of its own, and more would only wait for the filters
 _FIELD_ORDERS = {"progressive": 1, "top": 2, "bottom": 3}
 
 
@@ -37,7 +37,8 @@ class VideoEncoder:
             try:
                 self.stream = container.add_stream(name, format.rate, time_base=self.tick)
             except ValueError as error:
-                raise PipelineError(f"{plan.container.suffix} cannot hold {codec.name}. Write a .mkv.") from error
+                advice = "Choose another codec" if plan.container.muxer == "matroska" else "Write a .mkv"
+                raise PipelineError(f"{plan.container.suffix} cannot hold {codec.name}. {advice}.") from error
             self._context = self.stream.codec_context
         self._describe()
         self._open(min(thread_count, _MAX_THREADS))
@@ -70,7 +71,7 @@ class VideoEncoder:
         if request.crf is not None:
             options["crf"] = f"{request.crf:g}"
         elif request.options.keys() & {"b", "qp"}:
-            options.pop("crf", None)
+            options = {key: value for key, value in options.items() if key not in ("crf", "qmax")}
         if origin and origin.chroma_location and plan.layout.subsampling == plan.format.subsampling != (1, 1):
             options["chroma_sample_location"] = origin.chroma_location
         if plan.format.field_order != "progressive" and codec.name in ("h264", "prores", "mpeg2video"):
@@ -84,11 +85,13 @@ class VideoEncoder:
         given = {key: value for key, value in request.options.items() if key != "pix_fmt"}
         if codec.parameters:
             parameters = {
-                "hevc": ["log-level=none", f"pools={thread_count}", f"frame-threads={min(thread_count, 4)}"],
+                "hevc": ["log-level=none", f"pools={thread_count}", f"frame-threads={1 + thread_count // 5}"],
                 "av1": [f"lp={min(thread_count, 6)}"],
             }.get(codec.name, [])
-            if origin and origin.hdr10 and plan.format.transfer:
-                parameters += hdr10_parameters(codec, origin.hdr10)
+            if codec.name == "hevc" and not given:  # look-ahead is much of its memory
+                parameters += ["rc-lookahead=4", "bframes=3"]
+            if plan.hdr10:
+                parameters += hdr10_parameters(codec, plan.hdr10)
             parameters += filter(None, (options.get(codec.parameters), given.pop(codec.parameters, None)))
             if parameters:
                 options[codec.parameters] = ":".join(parameters)

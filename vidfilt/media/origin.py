@@ -9,6 +9,7 @@ from typing import Any, Literal
 import av
 
 from vidfilt.frame import Format
+from vidfilt.media.colour import read_tags
 from vidfilt.media.graphs import filter_graph, filtered
 from vidfilt.media.logs import overheard
 from vidfilt.media.source import Source, Taps
@@ -34,6 +35,7 @@ _IDENTITY = (1 << 16, 0, 0, 0, 1 << 16, 0, 0, 0, 1 << 30)
 class Hdr10:
     display: tuple[Fraction, ...] | None  # x and y of red, green, blue and white; least and most nits
     light: tuple[int, ...] | None  # MaxCLL and MaxFALL
+    transfer: str | None  # of the source: the data is untrue of a clip that was mapped to another
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def side_data(picture: Any) -> dict[str, Any]:
         display = tuple(Fraction(top, bottom or 1) for top, bottom in zip(numbers[::2], numbers[1::2], strict=True))
     return {
         "display_matrix": None if matrix == _IDENTITY else matrix,
-        "hdr10": Hdr10(display, light) if display or light else None,
+        "hdr10": Hdr10(display, light, read_tags(picture)["transfer"]) if display or light else None,
         "unwritable": tuple(dict.fromkeys(words for name, words in _UNWRITABLE.items() if name in found)),
     }
 

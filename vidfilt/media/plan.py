@@ -9,7 +9,7 @@ from vidfilt.media import colour
 from vidfilt.media.codecs import Codec, codec_named
 from vidfilt.media.containers import Container
 from vidfilt.media.layouts import Layout, harm, losses, matches, nearest
-from vidfilt.media.origin import Origin, origin_of
+from vidfilt.media.origin import Hdr10, Origin, origin_of
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,11 @@ class Plan:
     @property
     def origin(self) -> Origin | None:
         return origin_of(self.format)
+
+    @property
+    def hdr10(self) -> Hdr10 | None:
+        data = self.origin.hdr10 if self.origin else None
+        return data if data and data.transfer == self.format.transfer else None
 
     @property
     def wanted(self) -> Format:
@@ -72,7 +77,7 @@ class Plan:
             held.discard("field order")
         if self.container.muxer == "mov" and name == "prores":
             held.remove("range")
-        hdr10 = ["HDR10 data"] if origin and origin.hdr10 and format.transfer and not self.codec.parameters else []
+        hdr10 = ["HDR10 data"] if self.hdr10 and not self.codec.parameters else []
         return [tag for tag, present in lost.items() if present and tag not in held] + hdr10
 
     def warnings(self) -> list[str]:

@@ -129,7 +129,7 @@ class _Output:
                 "timecode": int(bool(tags.timecode(origin, plan.format.rate))),
                 "tags": int(bool(tags.file_tags(origin))),
                 "rotation": int(bool(origin.display_matrix) and "rotation" not in dropped),
-                "HDR10 data": int(bool(origin.hdr10) and "HDR10 data" not in dropped),
+                "HDR10 data": int(bool(plan.hdr10) and "HDR10 data" not in dropped),
             }
             held = plan.container.holds | {"HDR10 data"}
             kept.update({name: count for name, count in present.items() if count and name in held})
