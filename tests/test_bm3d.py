@@ -54,8 +54,9 @@ def plain_match(guide, flow, start, limit, toll, reaches, quota):
         time, y, x = centre
         rows, columns = (range(max(c - reach, 0), min(c + reach, n - 8) + 1) for c, n in ((y, 30), (x, 34)))
         places = [(time, row, column) for row in rows for column in columns]
-        costs = [(np.float32(distance(place) + toll * (place != centre)), place) for place in places]
-        return sorted(costs, key=lambda each: each[0].view(np.uint32) >> NUMBER_BITS)[:quota]
+        costs = np.float32([distance(place) + toll * (place != centre) for place in places])
+        keys = costs.view(np.uint32) >> NUMBER_BITS << NUMBER_BITS | np.arange(len(places), dtype=np.uint32)
+        return sorted(zip(keys.view(np.float32), places, strict=True))[:quota]
 
     found = best(start, reaches[0], 1e-6)
     for way, times in enumerate((range(start[0] - 1, -1, -1), range(start[0] + 1, len(guide)))):

@@ -17,7 +17,7 @@ def haar(blocks: Plane, size: np.intp, inverse: np.bool_) -> None:
     for level in range(levels):
         gap = 1 << (levels - 1 - level if inverse else level)
         for first in range(0, size - gap, 2 * gap):
-            share = np.float32(gap) / np.float32(min(2 * gap, size - first))
+            share = np.float32(gap) / np.float32(min(2 * gap, int(size) - first))
             cosine, sine = np.sqrt(share), np.sqrt(np.float32(1) - share)
             a, b = load(blocks, first), load(blocks, first + gap)
             store(a * cosine + b * sine, blocks, first)

@@ -68,12 +68,28 @@ def iterate_row(
 
 
 @kernel
+def iterate_picture_row(state: Plane, y: int, width: int, step: np.float32, weight: np.float32) -> None:
+    """The same for one slot, along x and y alone. Written inside the loop over rows, it would not vectorise."""
+    above, row, below = np.uintp(max(y - 1, 0)), np.uintp(y), np.uintp(min(y + 1, state.shape[1] - 1))
+    has_above = np.float32(y > 0)
+    for x in range(width):
+        dy, dx = state[U, below, x] - state[U, row, x], state[U, row, x + 1] - state[U, row, x]
+        damping = weight / (weight + step * np.sqrt(dy * dy + dx * dx) + TINY)
+        state[PY, row, x] = (state[PY, row, x] - step * dy) * damping
+        state[PX, row, x + 1] = (state[PX, row, x + 1] - step * dx) * damping
+    for x in range(width):
+        flux = state[PX, row, x] - state[PX, row, x + 1] + has_above * state[PY, above, x] - state[PY, row, x]
+        state[U, row, x] = state[F, row, x] + flux
+    state[U, row, width] = state[U, row, width - 1]
+
+
+@kernel
 def solve_picture(state: Plane, width: int, iterations: int, step: np.float32, weight: np.float32) -> None:
-    """All iterations of a lone frame. Each runs a row behind the last, so the rows in hand stay in cache."""
-    height, slot = state.shape[2], state.shape[1] - 1
+    """All iterations of one slot. Each runs a row behind the last, so the rows in hand stay in cache."""
+    height = state.shape[1]
     for front in range(height + iterations - 1):
         for y in range(min(front, height - 1), max(front - iterations, -1), -1):
-            iterate_row(state, slot, slot, slot, y, width, step, weight)
+            iterate_picture_row(state, y, width, step, weight)
 
 
 @kernel

@@ -67,12 +67,12 @@ class TvDecompose(Stage):
     def _split_picture(self, frame: Frame) -> Split:
         def split(plane: Plane, weight: float) -> tuple[Plane, Plane]:
             height, width = plane.shape
-            state = new_state(1, (height, width), spatial=True)
-            start(state[:, 0], plane)
+            state = new_state(1, (height, width), spatial=True)[:, 0]
+            start(state, plane)
             solve_picture(
                 state, width, self.iterations, np.float32(self.step or self._longest_step), np.float32(weight)
             )
-            return parts(state[:, 0], width)
+            return parts(state, width)
 
         structure, texture = zip(*map(split, frame.planes, self._weights(frame)), strict=True)
         return frame.with_planes(structure), frame.with_planes(texture)
