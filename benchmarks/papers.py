@@ -1,6 +1,6 @@
 """Run the experiments of the MS2T-DFT papers, with V-BM3D on the very same noisy frames, and print their tables.
 
-    python benchmarks/papers.py CLIPS [pphcs] [whole-clip] [corner] [bayes]
+    python benchmarks/papers.py CLIPS [pphcs] [whole-clip] [corner] [bayes] [bayes-hop]
 
 CLIPS holds the folders colour/ and quality/ that the files in experiments/ name. V-BM3D needs
 `pip install vapoursynth vapoursynth-bm3d`; without it, its column is left out.
@@ -26,6 +26,7 @@ COLUMNS = {
     "whole-clip": ["psnr"],
     "corner": ["sigma_found", "sigma_left"],
     "bayes": ["psnr", "r_mae_ifd"],
+    "bayes-hop": ["psnr"],
 }
 # The plugin's sigma is on a scale of its own. These multiples of the true level did best on other crops.
 PEER_FACTORS = {"pphcs": 1.1, "bayes": 1.5}

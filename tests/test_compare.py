@@ -94,6 +94,13 @@ def test_each_kind_of_noise_differs_and_every_chain_gets_the_same():
     assert len(set(scores)) == 6 and all(20 < score < 36 for score in scores)
 
 
+@pytest.mark.parametrize("family", ["gray", "rgb"])
+def test_a_codec_adds_no_error_of_levels(family):
+    write("clean.mkv", "other.mkv", {"convert_colour": {"to": "rgb"}}, {"convert_colour": {"to": family}})
+    found = rows("other.mkv", SAME, "--add-noise", "0", "--noise-crf", "1", "--metric", "psnr")
+    assert found["input"]["scores"]["psnr"] > 45
+
+
 def test_without_the_truth_it_reports_what_can_be_known():
     found = rows("noisy.mkv", SAME, BLUR)
     blurred, same = found[BLUR]["scores"], found[SAME]["scores"]

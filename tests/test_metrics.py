@@ -126,6 +126,11 @@ def test_without_the_truth_a_perfect_filter_is_told_from_a_blur():
     assert total("flicker", CLEAN, NOISY) < total("flicker", NOISY, NOISY) / 3
 
 
+def test_leak_rises_with_the_damage():
+    leaks = [total("leak", changed(NOISY, lambda p, s=s: gaussian_filter(p, s)), NOISY) for s in (0.4, 0.7, 1, 2)]
+    assert leaks == sorted(leaks)
+
+
 def test_black_bars_do_not_hide_flicker():
     boxed = changed(NOISY, lambda plane: plane * (np.arange(plane.shape[1]) >= plane.shape[1] / 2))
     assert total("flicker", boxed, boxed) > 5

@@ -162,7 +162,7 @@ def test_recipes_give_tiny_yuv_clips_back_in_their_own_format(recipe, size):
     assert all(np.isfinite(plane).all() for frame in frames for plane in frame.planes)
 
 
-@pytest.mark.parametrize("name", ["pphcs", "whole-clip", "corner", "bayes"])
+@pytest.mark.parametrize("name", ["pphcs", "whole-clip", "corner", "bayes", "bayes-hop"])
 def test_the_experiment_files_load(name):
     experiment = Experiment.of(str(Path(__file__).parents[1] / f"benchmarks/experiments/{name}.yaml"), [], {}, REGISTRY)
     assert all(clip.truth for clip in experiment.clips)

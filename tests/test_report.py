@@ -4,7 +4,9 @@ import base64
 import io
 import json
 import shutil
+import subprocess
 
+import av
 import numpy as np
 import pytest
 from matplotlib.image import imread
@@ -13,6 +15,7 @@ from typer.testing import CliRunner
 
 from vidfilt import Pipeline
 from vidfilt.cli import app
+from vidfilt.media import to_av
 from vidfilt.scenes import moving_scene
 
 MARKUP = "</script><img src=x onerror=alert(1)>{{7*7}}<!--"
@@ -39,14 +42,21 @@ def report(tmp_path_factory):
     return folder / "page.html"
 
 
+def data_of(html):
+    return json.loads(html.partition('id="data">')[2].partition("</script>")[0])
+
+
+def picture(url):
+    return 255 * imread(io.BytesIO(base64.b64decode(url.partition(",")[2])))[..., :3]
+
+
 def test_the_page_holds_names_as_text_and_the_true_pixels(report):
     html = report.read_text("utf-8")
     assert "<img" not in html and html.count("</script>") == 2
-    data = json.loads(html.partition('id="data">')[2].partition("</script>")[0])
-    still = imread(io.BytesIO(base64.b64decode(data[0]["truth"]["still"].partition(",")[2])))
+    still = picture(data_of(html)[0]["truth"]["still"])
     with Pipeline(["decode", {"convert_colour": {"to": "rgb"}}]).stream(moving_scene(96, 64, 6)) as clip:
         expected = np.stack(list(clip)[3].planes, -1).clip(0, 255)
-    assert np.abs(255 * still[..., :3] - expected).max() < 0.51
+    assert np.abs(still - expected).max() < 0.51
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
@@ -89,9 +99,10 @@ def test_the_page_works_offline_in_chromium(report):
         canvas.click(position={"x": 20, "y": 200})
         assert shows(255, 255)
 
-        article.get_by_label("Right").select_option("input")
+        article.get_by_label("Wipe", exact=True).fill("50")
         article.get_by_role("button", name="Removed noise").click()
-        assert shows(128, 128)
+        assert shows(255, 0)
+        article.get_by_label("Wipe", exact=True).fill("0")
         article.get_by_label("Right").select_option("truth")
         article.get_by_role("button", name="Picture").click()
         expect(article.locator(".caption")).not_to_contain_text("took out")
@@ -126,3 +137,19 @@ def test_the_page_works_offline_in_chromium(report):
         page.get_by_role("button", name="gone.mkv").click()
         expect(article.locator(".error")).to_contain_text("gone.mkv")
         assert troubles == []
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs the ffmpeg program")
+@pytest.mark.parametrize("degrees", [90, 180, -90])
+def test_a_phones_rotation_is_shown_as_players_show_it(degrees, tmp_path):
+    with av.open(video := tmp_path / "turned.mp4", "w") as container:
+        stream = container.add_stream("libx264", 25, width=96, height=64)
+        stream.set_display_rotation(degrees)
+        scene = moving_scene(96, 64, 1)
+        container.mux([*stream.encode(to_av(next(iter(scene)), scene.format)), *stream.encode()])
+    subprocess.run(["ffmpeg", "-v", "error", "-i", video, tmp_path / "player.png"], check=True)
+    html = CliRunner().invoke(app, ["compare", str(video), "ffmpeg:null", "--metric", "leak", "--report", "-"]).stdout
+    [data] = data_of(html)
+    still = picture(data["rows"][0]["pictures"]["still"])
+    assert list(still.shape[1::-1]) == data["view"]["size"]
+    assert np.abs(still - 255 * imread(tmp_path / "player.png")).mean() < 5

@@ -23,6 +23,7 @@ class Metric(Named):
     needs_truth: ClassVar[bool] = True
     span: ClassVar[int] = 1  # how many frames `measure` sees, ending with the current one
     unit: ClassVar[str] = ""
+    decimals: ClassVar[int] = 4  # in tables
     better: ClassVar[Literal["higher", "lower"] | None] = "higher"  # None: it describes, and picks no winner
     timed: ClassVar[bool] = False  # it reads the clock, so `compare` gives it a run with nothing else going on
 
@@ -33,6 +34,9 @@ class Metric(Named):
     def score(self, measured: float) -> float:
         """What to show for a measurement, or for the mean of a clip's: decibels for an error, say."""
         return measured
+
+    def figure(self, score: float) -> str:
+        return f"{score:z.{self.decimals}f}"
 
     def start(self, format: Format) -> "Meter":
         """Override this, in place of `measure`, for a metric that keeps state from frame to frame.
@@ -75,12 +79,7 @@ class Score:
     middle: float | None = None  # the total without the frames at each end
 
     def __str__(self) -> str:
-        return f"{figure(self.total, self.metric.unit)} {self.metric.unit}".strip()
-
-
-def figure(value: float, unit: str) -> str:
-    """A score with as many decimals as people compare."""
-    return f"{value:.{0 if abs(value) >= 1000 else 2 if unit or abs(value) > 1.001 else 4}f}"
+        return f"{self.metric.figure(self.total)} {self.metric.unit}".strip()
 
 
 def number(value: float | None, digits: int = 6) -> float | None:

@@ -16,6 +16,7 @@ class Speed(Metric):
     needs_truth = False
     timed = True
     unit = "fps"
+    decimals = 2
 
     def start(self, format: Format) -> Meter:
         return _Stopwatch(self, format)
@@ -42,6 +43,7 @@ class Size(Metric):
     needs_truth = False
     better = "lower"
     unit = "kbit/s"
+    decimals = 0
 
     def start(self, format: Format) -> Meter:
         import av

@@ -30,6 +30,7 @@ class Psnr(Metric):
     """Peak signal-to-noise ratio, of all samples and of each plane, from the clip's mean squared error."""
 
     unit = "dB"
+    decimals = 2
 
     def measure(self, test: Sequence[Frame], reference: Sequence[Frame], format: Format) -> dict[str, float]:
         pairs = zip(test[0].planes, reference[0].planes, strict=True)
@@ -69,6 +70,7 @@ class RMaeIfd(Metric):
     name = "r_mae_ifd"
     span = 2
     unit = "dB"
+    decimals = 2
 
     def measure(self, test: Sequence[Frame], reference: Sequence[Frame], format: Format) -> float:
         before, after = (luma(a, format) - luma(b, format) for a, b in zip(test, reference, strict=True))
@@ -82,6 +84,7 @@ class Sigma(Metric):
     """The first plane's noise: the level that estimate_noise found, and the root mean square error that is left."""
 
     better = None
+    decimals = 2
 
     def measure(self, test: Sequence[Frame], reference: Sequence[Frame], format: Format) -> dict[str, float]:
         profile = test[0].note(NoiseProfile)

@@ -16,6 +16,7 @@ class Removed(Metric):
 
     needs_truth = False
     better = None
+    decimals = 2
 
     def measure(self, test: Sequence[Frame], reference: Sequence[Frame], format: Format) -> dict[str, float]:
         planes = zip(format.plane_names, test[0].planes, reference[0].planes, strict=True)
@@ -26,18 +27,21 @@ class Removed(Metric):
 
 
 class Leak(Metric):
-    """How much picture shows in the removed luma: its correlation with the result's fine detail. Near 0 is best."""
+    """How strongly the result's fine detail shows in the removed luma. At 0.1, a tenth as strongly; near 0 is best.
+
+    It is a slope and not a correlation, which would fall again as a filter wipes detail out.
+    """
 
     needs_truth = False
     better = None  # it is negative for a filter that sharpens
+    decimals = 3
 
     def measure(self, test: Sequence[Frame], reference: Sequence[Frame], format: Format) -> float:
         from scipy.ndimage import uniform_filter
 
         result = luma(test[0], format)
         removed, detail = luma(reference[0], format) - result, result - uniform_filter(result, 5)
-        scale = math.sqrt(mean_square(removed) * mean_square(detail))
-        return float((removed * detail).mean(dtype=float)) / scale if scale > 1e-6 else 0.0
+        return float((removed * detail).mean(dtype=float)) / max(mean_square(detail), FROZEN)
 
 
 class Flicker(Metric):
@@ -46,6 +50,7 @@ class Flicker(Metric):
     needs_truth = False
     span = 2
     better = "lower"
+    decimals = 2
 
     def measure(self, test: Sequence[Frame], reference: Sequence[Frame], format: Format) -> float:
         from scipy.ndimage import uniform_filter

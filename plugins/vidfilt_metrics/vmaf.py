@@ -21,6 +21,8 @@ SMALLEST = 32  # pixels on a side; libvmaf halves the picture four times
 class Vmaf(Metric):
     """Netflix's estimate of how good the luma looks, from 0 to 100. Its model, v0.6.1, is built for 1080p."""
 
+    decimals = 2
+
     def start(self, format: Format) -> Meter:
         from av.filter import filters_available
 

@@ -8,7 +8,7 @@ from vidfilt.cli.options import Common, Threads
 from vidfilt.errors import VidfiltError
 
 SIGMA = 20
-SCENE = 640, 360, 32
+SCENE = 640, 360, 24
 PRESET = "balanced"
 # FFmpeg's filters must be told a strength. These did best in a sweep on this scene.
 CHAINS = ["fast", PRESET, "ffmpeg:fftdnoiz=100:prev=1:next=1", "ffmpeg:nlmeans=s=17:r=7"]

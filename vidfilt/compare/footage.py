@@ -4,7 +4,7 @@ Nothing is stored: each reading decodes the file again, and draws the same seede
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -49,14 +49,8 @@ class Video:
     @contextmanager
     def open(self) -> Iterator[Clip]:
         with self.pipeline.stream(self.path, threads=1) as clip:
-            # Without its origin, a copy takes no sound along.
             count = min(filter(None, (clip.format.frame_count, self.frames)), default=None)
-            yield Clip(replace(clip.format, origin=None, frame_count=count), islice(clip, self.frames))
-
-    def saved(self, path: Path, encoder: Mapping[str, object], registry: Registry) -> "Video":
-        with self.open() as clip:
-            Pipeline(["decode", {"encode": dict(encoder)}], registry=registry).run(clip, path, threads=1)
-        return Video(str(path), Pipeline(["decode"], registry=registry))
+            yield Clip(replace(clip.format, frame_count=count), islice(clip, self.frames))
 
     @property
     def rereadable(self) -> bool:
@@ -129,19 +123,23 @@ class Footage:
     def settled(self, scratch: Path, registry: Registry) -> "Footage":
         """The same, with files in `scratch` for what cannot be read twice, or would be encoded again each time."""
 
+        def saved(frames: AbstractContextManager[Clip], name: str, encoder: Mapping[str, object]) -> Video:
+            with frames as clip:
+                silent = Clip(replace(clip.format, origin=None), clip)
+                Pipeline(["decode", {"encode": encoder}], registry=registry).run(silent, scratch / name, threads=1)
+            grey = [{"convert_colour": {"to": "gray"}}] * (clip.format.family == "gray")  # codecs store it as YUV
+            return Video(str(scratch / name), Pipeline(["decode", *grey], registry=registry))
+
         def kept(video: Video, name: str) -> Video:
-            return video if video.rereadable else video.saved(scratch / name, {"codec": "ffv1"}, registry)
+            return video if video.rereadable else saved(video.open(), name, {"lossless": True})
 
         new = replace(self, source=kept(self.source, "source.mkv"))
         if self.reference:
             return replace(new, reference=kept(self.reference, "reference.mkv"))
         if not self.encoder:
             return new
-        path, reader = scratch / "noisy.mkv", Pipeline(["decode"], registry=registry)
-        with new.input() as clip:
-            encode = {"encode": {key: item.plain() for key, item in self.encoder.items()}}
-            Pipeline(["decode", encode], registry=registry).run(clip, path, threads=1)
-        return replace(new, source=Video(str(path), reader), reference=new.source, noise=None, encoder={})
+        noisy = saved(new.input(), "noisy.mkv", {key: item.plain() for key, item in self.encoder.items()})
+        return replace(new, source=noisy, reference=new.source, noise=None, encoder={})
 
     @contextmanager
     def input(self) -> Iterator[Clip]:

@@ -17,14 +17,32 @@ LOOP_PIXELS = 20_000_000  # for all rows together, which keeps a page small enou
 MIN_LOOP, MAX_LOOP = 8, 24
 
 
-def view(format: Format) -> tuple[int, int]:
+def _view(format: Format) -> tuple[int, int]:
     """The width and height of the part that is shown."""
     return min(format.width, MAX_WIDTH), min(format.height, MAX_HEIGHT)
 
 
+def _turn(format: Format) -> tuple[int, int, int, int]:
+    """The file's display matrix, to the nearest quarter turn: x, y is shown at ax + cy, bx + dy."""
+    a, b, _, c, d, *_ = getattr(format.origin, "display_matrix", None) or (1, 0, 0, 0, 1)
+    across, down = (-1 if each < 0 else 1 for each in ((a, d) if abs(a) >= abs(b) else (c, b)))
+    return (across, 0, 0, down) if abs(a) >= abs(b) else (0, down, across, 0)
+
+
+def shown(format: Format) -> dict[str, object]:
+    """How the page should lay the pictures out."""
+    step = 1 if _turn(format)[0] else -1
+    return {
+        "size": _view(format)[::step],
+        "cropped": _view(format) != (format.width, format.height),
+        "aspect": float(format.aspect or 1) ** step,
+        "rate": float(format.rate),
+    }
+
+
 def loop(format: Format, frames: int, rows: int) -> range:
     """The frames that are shown. The still is the middle one."""
-    width, height = view(format)
+    width, height = _view(format)
     count = min(frames, MAX_LOOP, max(MIN_LOOP, LOOP_PIXELS // (width * height * rows)))
     return range(first := (frames - count) // 2, first + count)
 
@@ -56,10 +74,12 @@ class Camera:
         format = replace(self._format, alpha=False)
         with self._to_rgb.stream(Clip(format, [replace(frame, alpha=None)]), threads=1) as clip:
             [rgb] = clip
-        width, height = view(format)
+        width, height = _view(format)
         top, left = (format.height - height) // 2, (format.width - width) // 2
         pixels = np.stack([plane[top : top + height, left : left + width] for plane in rgb.planes], axis=-1)
-        return np.asarray(np.rint(pixels).clip(0, 255), np.uint8)
+        a, b, c, d = _turn(format)
+        upright = pixels[::d, ::a] if a else pixels.swapaxes(0, 1)[::b, ::c]
+        return np.ascontiguousarray(np.rint(upright).clip(0, 255), np.uint8)
 
 
 def _data_url(pixels: np.ndarray, kind: str, **options: int) -> str:

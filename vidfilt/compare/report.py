@@ -12,7 +12,7 @@ import numpy as np
 from vidfilt.compare import pictures
 from vidfilt.compare.results import Results, Row, Table
 from vidfilt.compare.tables import conditions
-from vidfilt.metric import Metric, Score, figure, number
+from vidfilt.metric import Metric, Score, number
 
 PAGE = Path(__file__).with_name("page")
 SCRIPTS = ("charts.js", "viewer.js", "page.js")
@@ -32,7 +32,6 @@ def as_html(results: Results) -> str:
         loader=jinja2.FileSystemLoader(PAGE), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     environment.globals.update(
-        figure=figure,
         conditions=conditions,
         explain=_explain,
         share=_share,
@@ -96,15 +95,7 @@ def _data(table: Table, colours: dict[str, str]) -> dict[str, Any]:
         for row in table.ranked
         if not row.error
     ]
-    view = None
-    if (format := table.format) and not table.error:
-        view = {
-            "size": pictures.view(format),
-            "cropped": pictures.view(format) != (format.width, format.height),
-            "aspect": float(format.aspect or 1),
-            "rate": float(format.rate),
-            "first": table.loop.start,
-        }
+    view = pictures.shown(table.format) | {"first": table.loop.start} if table.format and not table.error else None
     return {
         "rows": rows,
         "key": table.key,

@@ -102,6 +102,8 @@ class _Bench:
             clip = stack.enter_context(self.footage.input())
             table.format = format = clip.format
             other = stack.enter_context(truth.open()) if truth and self.footage.reference else None
+            if other and table.noise:  # the noisy copy from the codec has lost its rotation
+                table.format = format = replace(format, origin=other.format.origin)
             for _ in paired(clip, other, (table.name, table.reference or "the truth")) if other else clip:
                 table.frames += 1
                 advance(table.frames, format.frame_count)
@@ -120,7 +122,7 @@ class _Bench:
 
     def row(self, name: str, pipeline: Pipeline | str) -> Row:
         if isinstance(pipeline, str):
-            return Row(name, error=pipeline)
+            return Row(name, error=pipeline.removeprefix(f"{name}: "))
         try:
             row = self._score(Row(name), pipeline)
             row.scores |= self._time(name, pipeline)

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from typing import Any
 
 from vidfilt.compare.results import Results, Row, Table
-from vidfilt.metric import figure, number
+from vidfilt.metric import number
 
 VERSION = 1
 
@@ -45,8 +45,8 @@ def _text(table: Table, margin: int) -> str:
     def cell(row: Row, name: str) -> str:
         if not (score := row.scores.get(name)):
             return "-"
-        middle = "" if score.middle is None else f" ({figure(score.middle, score.metric.unit)})"
-        return figure(score.total, score.metric.unit) + middle
+        middle = "" if score.middle is None else f" ({score.metric.figure(score.middle)})"
+        return score.metric.figure(score.total) + middle
 
     grid = [["chain", *columns], ["", *(metric.unit for metric in columns.values())]]
     grid += [[printable(row.name), *(cell(row, name) for name in columns)] for row in table.ranked if not row.error]

@@ -96,8 +96,8 @@ class Viewer {
   }
 
   async layer(source) {
-    if (this.show === "picture") return this.image(source);
     const pair = this.show === "removed" ? [this.input, source] : [source, this.truth];
+    if (this.show === "picture" || pair[0] === pair[1]) return this.image(source); // of more use than flat grey
     const images = await Promise.all(pair.map((each) => this.image(each)));
     const canvas = Object.assign(document.createElement("canvas"), { width: this.width, height: this.height });
     const context = canvas.getContext("2d", { willReadFrequently: true });
