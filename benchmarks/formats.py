@@ -125,7 +125,9 @@ def stream_differences(old: dict, new: dict, filtered: bool) -> Iterator[Differe
     if kind == "cover art":
         return
     for key in ("language", "title"):
-        before, after = tags(old).get(key, "und"), tags(new).get(key) or tags(new).get("handler_name")
+        before, after = tags(old).get(key, "und"), tags(new).get(key)
+        if key == "title":  # MP4 has it as the name of the track's handler
+            after = after or tags(new).get("handler_name")
         if before not in ("und", after):
             yield f"{kind} {key} {before} -> {after}", f"{key} '{before}'"
     for flag in (flag for flag, on in old["disposition"].items() if on and not new["disposition"][flag]):

@@ -242,7 +242,8 @@ def test_depth_is_never_reduced_silently(tmp_path):
 @pytest.mark.parametrize(("matrix", "red"), [("bt709", (63, 102, 240)), ("bt470bg", (81, 90, 240))])
 def test_colour_is_converted_by_its_own_matrix(tmp_path, matrix, red):
     planes = np.full((4, 4), red[0]), np.full((2, 2), red[1]), np.full((2, 2), red[2])
-    copy(still(*planes, family="yuv", subsampling=(2, 2), matrix=matrix), tmp_path / "a.png")
+    report = copy(still(*planes, family="yuv", subsampling=(2, 2), matrix=matrix), tmp_path / "a.png")
+    assert "lossless" not in report.summary["output"]
     assert list(pixels(tmp_path / "a.png")[:3]) == pytest.approx([255, 0, 0], abs=1)
     assert warned(copy(tmp_path / "a.png", tmp_path / "b.y4m"), "yuv444p")
     assert list(pixels(tmp_path / "b.y4m")[::16]) == pytest.approx([63, 102, 240], abs=1)

@@ -17,6 +17,7 @@ from vidfilt.job import Job
 from vidfilt.media import tags
 from vidfilt.media.containers import container_for
 from vidfilt.media.encoder import VideoEncoder
+from vidfilt.media.layouts import losses
 from vidfilt.media.muxer import Muxer
 from vidfilt.media.names import is_url
 from vidfilt.media.outputs import safe_output, standard_output, writing
@@ -139,7 +140,7 @@ class _Output:
             if origin.unwritable:
                 dropped.update(origin.unwritable)
                 job.warn(f"no output can be given {', '.join(origin.unwritable)}, so only the original keeps that.")
-        exact = plan.request.lossless or plan.codec.always_exact
+        exact = (plan.request.lossless or plan.codec.always_exact) and not losses(plan.wanted, plan.layout)
         facts = {"path": self._name, "codec": plan.codec.name, "pixel_format": plan.layout.name, "lossless": exact}
         words = f"{self._name} ({plan.codec.name}, {plan.layout.name}{', lossless' * exact})"
         self._tell("output", words, facts)
