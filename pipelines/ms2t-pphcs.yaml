@@ -1,8 +1,8 @@
 version: 1
-description: MS2T-DFT with phase-preserving hard colour shrinkage (Komatsu, Tyon and Saito). The paper's hop is 1.
+description: MS2T-DFT with hard colour shrinkage (Komatsu, Tyon and Saito), for noise that arose in RGB.
 parameters:
   sigma: auto
-  hop: 4
+  hop: 4  # the paper's is 1
   block: 16
   window: butterworth
   separate_means: true
