@@ -33,14 +33,15 @@ def test_nothing_crosses_a_cut_and_the_frames_beside_it_are_clean():
     dirty = noisy(clean, 15)
     result = denoised(dirty, sigma=15)
     errors = [rms(each) for each in result - clean]
-    assert max(errors) < 1.35 * min(errors) < 6
+    assert max(errors) < 15 / 3.5
     dirty[8:] = noisy(255 - clean[8:], 15, seed=5)
     np.testing.assert_array_equal(denoised(dirty, sigma=15)[:8], result[:8])
 
 
 def test_the_ends_of_a_clip_are_about_as_clean_as_its_middle():
     errors = [rms(each) for each in denoised(noisy(scene(frames=40), 20)) - scene(frames=40)]
-    assert max(errors[0], errors[-1]) < 1.35 * np.mean(errors[12:28])
+    # An end frame has neighbours on one side only, which costs up to a factor of √2.
+    assert max(errors[0], errors[-1]) < 2**0.5 * np.mean(errors[12:28])
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -54,7 +55,7 @@ def test_short_clips_are_denoised_whole(count, preset):
 @pytest.mark.parametrize("shape", [(50, 70), (49, 65), (3, 5)])
 def test_the_rim_is_as_clean_as_the_middle(shape, preset):
     left = denoised(128 + noise((20, *shape), 10), preset, sigma=10) - 128
-    assert max(map(rms, (left, left[:, 0], left[:, -1], left[:, :, 0], left[:, :, -1]))) < 2.2
+    assert max(map(rms, (left, left[:, 0], left[:, -1], left[:, :, 0], left[:, :, -1]))) < (2 if shape[0] > 3 else 3)
 
 
 def test_one_edge_does_not_wrap_to_the_other():

@@ -15,7 +15,9 @@ import numpy as np
 from vidfilt.clip import Clip
 from vidfilt.errors import StageError, VidfiltError
 from vidfilt.frame import Format, Frame
+from vidfilt.job import Job
 from vidfilt.pipeline.api import Pipeline
+from vidfilt.pipeline.runner import running
 from vidfilt.registry import Registry, load_registry
 from vidfilt.scenes import moving_scene
 from vidfilt.stage import Stage, ports
@@ -104,7 +106,8 @@ def _frames(format: Format, count: int) -> list[Frame]:
 
 
 def _run(pipeline: Pipeline, format: Format, frames: Sequence[Frame], threads: int) -> list[Frame]:
-    with pipeline.stream(Clip(format, frames), threads=threads) as clip:
+    # A stage that writes a file does so on every run.
+    with running(pipeline._nodes, Job(Clip(format, frames), None, pipeline._registry, threads, overwrite=True)) as clip:
         return list(clip)
 
 
