@@ -1,0 +1,126 @@
+"""How whole jobs scale with cores, vector width, picture size and length; start-up; and the kernel alone.
+
+    python benchmarks/scaling.py CLIPS [PART...]
+
+CLIPS is a folder of short, clean 4:2:0 clips. The parts are start, cores, size, memory and kernel.
+"""
+
+import argparse
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from common import VIDFILT, clean_clips, heading, row, timed, write_mosaic
+from vidfilt import Gain, Transform
+from vidfilt.spectral import kernel
+from vidfilt_ms2t.shrinkage import hard_shrink, neighbourhood_gain
+from vidfilt_ms2t.windows import sine
+
+FRAMES = 150
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.2,+popcnt"}
+
+
+def denoise(source, preset, *options, environment=(), rounds=1, **pipes):
+    """The median seconds and peak memory. The output goes to a pipe that is thrown away."""
+    command = *VIDFILT, "denoise", source, "-", "--quiet", "--preset", preset, *options
+    return np.median([timed(command, environment, stdout=subprocess.DEVNULL, **pipes) for _ in range(rounds)], axis=0)
+
+
+def start(clip):
+    tiny = clip(64, 64, 20)
+    row(
+        "`vidfilt --help`",
+        f"{np.median([timed([*VIDFILT, '--help'], stdout=subprocess.DEVNULL)[0] for _ in range(5)]):.2f} s",
+    )
+    for preset in "fast", "balanced", "best":
+        with tempfile.TemporaryDirectory() as cache:
+            cold, warm = (denoise(tiny, preset, environment={"NUMBA_CACHE_DIR": cache}, rounds=n)[0] for n in (1, 3))
+        row(f"`{preset}` on a 64x64 clip: the first run ever, and later ones", f"{cold:.1f} s, {warm:.2f} s")
+
+
+def cores(clip):
+    source = clip(1920, 1080, FRAMES)
+    for preset in "fast", "balanced":
+        one, two = (denoise(source, preset, "--threads", n, rounds=3)[0] for n in (1, 2))
+        row(f"`{preset}`: two threads against one", f"{one / two:.2f} times")
+        if kernel.lanes() == 16:
+            denoise(clip(64, 64, 20), preset, environment=AVX2)
+            narrow = denoise(source, preset, "--threads", 2, environment=AVX2, rounds=3)[0]
+            row(f"`{preset}`: AVX2 against AVX-512", f"{two / narrow:.0%}")
+
+
+def size(clip):
+    for preset in "fast", "balanced":
+        idle = denoise(clip(64, 64, 20), preset, rounds=3)[0]
+        small, (large, memory) = denoise(clip(1920, 1080, FRAMES), preset)[0], denoise(clip(3840, 2160, FRAMES), preset)
+        ratio = (large - idle) / (small - idle) / 4
+        row(
+            f"`{preset}` at 4K: time per pixel against 1080p, less start-up; memory",
+            f"{ratio:.2f} times; {memory / 1e9:.2f} GB",
+        )
+
+
+def memory(clip):
+    source = clip(1920, 1080, FRAMES)
+    for preset in "fast", "balanced", "best":
+        row(f"`{preset}`: peak memory at 1080p", f"{denoise(source, preset)[1] / 1e9:.2f} GB")
+    with tempfile.TemporaryDirectory() as folder:
+        peak = timed([*VIDFILT, "denoise", source, Path(folder, "out.mp4"), "--quiet"])[1]
+    row("`balanced` to H.264", f"{peak / 1e9:.2f} GB")
+    looping = "ffmpeg", "-v", "error", "-stream_loop", "9", "-i", source, "-f", "yuv4mpegpipe", "-"
+    with subprocess.Popen(looping, stdout=subprocess.PIPE) as feed:
+        row("`fast` on ten times the length", f"{denoise('-', 'fast', stdin=feed.stdout)[1] / 1e9:.2f} GB")
+
+
+def garrote(power, noise, threshold=3.0):
+    return max(0.0, 1.0 - threshold * noise / power)
+
+
+def kernel_alone(_):
+    """On pictures that stay in the cache."""
+    transform = Transform(sine)
+    planes = np.random.default_rng(0).normal(128, 20, (16, 48, 208)).astype(np.float32)
+    fused = kernel.Kernel(transform, list(planes), list(np.zeros_like(planes)))
+    origins = np.tile(transform.grid((24, 184), 0) + 8, (50, 1, 1))
+    noise, scales = np.full(transform.shape, 400 * 512, np.float32), np.ones(len(origins), np.float32)
+    gains = {
+        "hard threshold": Gain(hard_shrink.rule),
+        "a plugin's garrote": Gain(garrote),
+        "neighbourhood rule": Gain(neighbourhood_gain, {"threshold": np.full(noise.shape, 4.4), "own_share": 0.3}),
+    }
+    seconds = {name: [] for name in gains}
+    for _ in range(15):
+        for name, gain in gains.items():
+            rule, started = kernel.Rule.of(gain, noise), time.perf_counter()
+            fused.filter(origins, rule, scales, True)
+            seconds[name].append((time.perf_counter() - started) / len(origins))
+    for name, each in seconds.items():
+        row(f"one block, {name}", f"{np.median(each) * 1e6:.2f} µs")
+
+
+PARTS = {"start": start, "cores": cores, "size": size, "memory": memory, "kernel": kernel_alone}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("clips", type=Path)
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"there is no part '{unknown.pop()}'.")
+    with tempfile.TemporaryDirectory() as folder:
+
+        def clip(*shape):
+            path = Path(folder, "x".join(map(str, shape)) + ".y4m")
+            return path if path.exists() else write_mosaic(clean_clips(arguments.clips), path, *shape)
+
+        heading("what", "measured")
+        for part in arguments.parts or PARTS:
+            PARTS[part](clip)
+
+
+if __name__ == "__main__":
+    main()
