@@ -109,10 +109,11 @@ def test_a_mistake_gets_its_line_and_its_fix(load, old, new, message):
         (CLEAN + "#" * (1 << 20), "over 1 MiB"),
         ("stages: " + "[" * 5000, "32 levels"),
         ("a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(25)), "aliases expanded"),
+        ("a: &a " + "x" * 9000 + "\nb: [" + "*a, " * 900 + "]", "aliases expanded"),
         ("stages: &a [*a]", "aliases expanded"),
         ("stages: [decode" + ", detect_cuts" * 300 + "]", "over 256 stages"),
     ],
-    ids=["size", "nesting", "aliases", "cycle", "stages"],
+    ids=["size", "nesting", "aliases", "long aliases", "cycle", "stages"],
 )
 def test_limits_are_refused(load, text, limit):
     with pytest.raises(PipelineError, match=limit):

@@ -103,6 +103,13 @@ def test_a_stage_that_hides_its_context_is_stopped_before_it_fills_memory():
         pipeline.run(Clip(Format(32, 32), endless()))
 
 
+@pytest.mark.parametrize("order", ["progressive", "top"])
+def test_a_branch_that_a_stage_declines_holds_no_frames(order):
+    pipeline = graph("decode", "mean", {"use": {"pipeline": "fast", "sigma": 5}})  # its keep_grain has nothing to do
+    with pipeline.stream(Clip(Format(32, 32, field_order=order), endless()), threads=2) as clip:
+        assert [frame.index for frame in islice(clip, 300)] == list(range(300))
+
+
 def test_a_job_too_big_for_memory_is_refused_before_a_frame_is_read(monkeypatch):
     monkeypatch.setattr("vidfilt.pipeline.memory.memory_limit", lambda: 4e9)
     pipeline, frames = Pipeline.load("balanced", registry=registry()), endless()

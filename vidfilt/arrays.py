@@ -71,7 +71,7 @@ class ArrayLayout:
             values = np.stack([*frame.planes, *([] if frame.alpha is None else [frame.alpha])], axis=-1) * self.step
             if self.dtype.kind == "u":
                 values = np.rint(values).clip(0, np.iinfo(self.dtype).max)
-            return (values if self.channels or values.shape[-1] > 1 else values[..., 0]).astype(self.dtype)
+            return np.asarray(values if self.channels or values.shape[-1] > 1 else values[..., 0], self.dtype)
 
         pictures = np.stack(list(map(picture, clip)))
         return pictures[0] if self.picture else pictures

@@ -16,6 +16,7 @@ class Clip:
     def __init__(self, format: Format, frames: Iterable[Frame]) -> None:
         self.format = format
         self._frames = iter(frames)
+        self._feeds: Iterable[Clip] = ()  # closed with it: a generator that never started cannot do that
 
     def __iter__(self) -> Iterator[Frame]:
         return self._frames
@@ -23,10 +24,12 @@ class Clip:
     def close(self) -> None:
         """Say that no more frames will be read."""
         threads.close(self._frames)
+        for feed in self._feeds:
+            feed.close()
 
     def map(self, function: Callable[[Frame], Frame], format: Format | None = None) -> "Clip":
         """Apply a function to each frame, on the job's threads. Give `format` if it changes."""
-        return Clip(format or self.format, threads.parallel(function, self))
+        return fed_by([self], format or self.format, threads.parallel(function, self))
 
     def scenes(self) -> Iterator[Iterator[Frame]]:
         """The frames of each scene in turn. Read a scene before asking for the next."""
@@ -41,21 +44,27 @@ class Clip:
 
     def map_scenes(self, function: Callable[[Iterator[Frame]], Iterable[Frame]]) -> "Clip":
         """Apply a generator function to each scene apart, so that nothing reaches across a cut."""
-        return Clip(self.format, chain.from_iterable(map(function, self.scenes())))
+        return fed_by([self], self.format, chain.from_iterable(map(function, self.scenes())))
 
     def fork(self, count: int) -> list["Clip"]:
         """Clips that each yield every frame. This is how one computation feeds several outputs."""
         if count == 1:
             return [self]
-        fork = _Fork(self._frames, count)
+        fork = _Fork(self, count)
         return [Clip(self.format, _Branch(fork, number)) for number in range(count)]
+
+
+def fed_by(feeds: Iterable[Clip], format: Format, frames: Iterable[Frame]) -> Clip:
+    clip = Clip(format, frames)
+    clip._feeds = feeds
+    return clip
 
 
 class _Fork:
     """Holds each frame until every open branch has read it."""
 
-    def __init__(self, source: Iterator[Frame], count: int) -> None:
-        self.source = source
+    def __init__(self, clip: Clip, count: int) -> None:
+        self.clip = clip
         self.backlogs: dict[int, deque[Frame]] = {number: deque() for number in range(count)}
         self._failure: BaseException | None = None
         self._lock = threading.Lock()
@@ -82,7 +91,7 @@ class _Fork:
                     f"one branch of the pipeline ran over {crew.backlog_limit:.0f} frames ahead of another. "
                     "A stage reads further ahead than its `context` declares."
                 )
-            frame = next(self.source)
+            frame = next(iter(self.clip))
         except BaseException as failure:  # the end of the clip too: every branch must hear of it
             self._failure = failure
             raise
@@ -98,4 +107,5 @@ class _Branch(Iterator[Frame]):
         return self._fork.read(self._number)
 
     def close(self) -> None:
-        self._fork.backlogs.pop(self._number, None)
+        if self._fork.backlogs.pop(self._number, None) is not None and not self._fork.backlogs:
+            self._fork.clip.close()

@@ -110,7 +110,7 @@ def _warn_uncached() -> None:
 def _announce_compiling() -> None:
     from numba.core import event
 
-    class Announcer(event.Listener):
+    class Announcer(event.Listener):  # type: ignore[misc]
         said = False
 
         def on_start(self, _: object) -> None:

@@ -42,7 +42,7 @@ class PlaneNoise:
 
         def weights(frequencies: ArrayLike) -> NDArray[np.float64]:
             places = np.abs(np.asarray(frequencies, float))[:, None] * 2 * (BINS - 1)
-            return np.maximum(0, 1 - np.abs(places - np.arange(BINS)))
+            return np.asarray(np.maximum(0, 1 - np.abs(places - np.arange(BINS))))
 
         across = weights(vertical) @ self.spectrum @ weights(horizontal).T
         return np.asarray(np.einsum("kt,tyx->kyx", weights(temporal), across), np.float32)

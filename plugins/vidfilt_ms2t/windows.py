@@ -10,11 +10,11 @@ def sine(size: int) -> ArrayLike:
 
 def butterworth(size: int) -> ArrayLike:
     """Eq. 13 of Komatsu, Tyon and Saito: it is half its height a quarter of the way from each end."""
-    return 1 / (1 + (np.abs(np.arange(size) - size / 2) / (size / 4)) ** 6)
+    return np.asarray(1 / (1 + (np.abs(np.arange(size) - size / 2) / (size / 4)) ** 6))
 
 
 def triangular(size: int) -> ArrayLike:
-    return 1 - np.abs(np.arange(size) - size / 2) / (size / 2)
+    return np.asarray(1 - np.abs(np.arange(size) - size / 2) / (size / 2))
 
 
 def boxcar(size: int) -> ArrayLike:

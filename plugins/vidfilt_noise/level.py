@@ -29,7 +29,7 @@ class Band(NamedTuple):
     """What the cells of one band of brightness show."""
 
     brightness: float
-    count: int  # of its flat cells
+    flat_cells: int
     level: float  # their flutter
     detail: float  # their texture, less what noise adds to it
     rise: float  # how flutter grows with texture
@@ -84,12 +84,12 @@ def _band(cells: Cells, frames: int) -> Band:
     count = max(count, min(int(np.searchsorted(texture, faint)), 2 * len(order) // 3))
     flat, rough = slice(count), slice(count, 3 * count)
     level, detail = _typical(flutter[flat]), float(np.median(texture[flat]))
-    rise = (_typical(flutter[rough]) - level) / (np.median(texture[rough]) - detail + 1e-6)
+    rise = (_typical(flutter[rough]) - level) / (float(np.median(texture[rough])) - detail + 1e-6)
     quietest = np.argsort(flutter[: 3 * count], kind="stable")[: max(1, len(flutter[: 3 * count]) // 5)]
     # Two halves of one cell differ by chance alone. The tenth percentile lies 1.9 median deviations down.
     wobble = np.exp(1.9 * np.median(1 - steadiness[: 3 * count]))
-    detail, spread = max(0.0, detail - level * 2 / frames), level / np.median(flutter[quietest])
-    return Band(float(np.median(brightness)), count, level, detail, np.clip(rise, 0.01, MAX_LEAK), spread, wobble)
+    detail, spread = max(0.0, detail - level * 2 / frames), level / float(np.median(flutter[quietest]))
+    return Band(float(np.median(brightness)), count, level, detail, min(max(rise, 0.01), MAX_LEAK), spread, wobble)
 
 
 def _typical(values: Plane) -> float:

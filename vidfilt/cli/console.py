@@ -15,19 +15,25 @@ _LOG_SECONDS = 10
 @contextmanager
 def progress(label: str, quiet: bool) -> Iterator[Progress]:
     """A bar on a terminal; in a log, a line now and then."""
-    started = logged = time.monotonic()
+    logged = time.monotonic()
+    started: float | None = None  # when the first frame came, so that compiling is not taken for slowness
 
     def status(done: int, total: int | None) -> str:
-        speed = done / max(time.monotonic() - started, 1e-6)
+        nonlocal started
+        started = started or time.monotonic()
+        if (seconds := time.monotonic() - started) < 1:
+            return f"{done} frames"
+        speed = done / seconds
         if not total or done > total or not done:
             return f"{done} frames, {speed:.1f} fps"
         return f"{done}/{total} frames, {speed:.1f} fps, {timedelta(seconds=round((total - done) / speed))} left"
 
     def log(done: int, total: int | None) -> None:
         nonlocal logged
+        line = status(done, total)
         if not quiet and time.monotonic() - logged > _LOG_SECONDS:
             logged = time.monotonic()
-            print(f"{label}: {status(done, total)}", file=sys.stderr)
+            print(f"{label}: {line}", file=sys.stderr)
 
     if quiet or not sys.stderr.isatty():
         yield log

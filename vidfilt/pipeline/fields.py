@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vidfilt.clip import Clip
+from vidfilt.clip import Clip, fed_by
 from vidfilt.frame import Format, Frame
 from vidfilt.planes import Plane
 
@@ -57,4 +57,4 @@ def weave(fields: Sequence[Clip], whole: Format) -> Clip:
             notes={**top.notes, _FieldNotes: _FieldNotes((top.notes, bottom.notes))},
         )
 
-    return Clip(format, map(join, *fields))
+    return fed_by(fields, format, map(join, *fields))

@@ -7,6 +7,7 @@ word, a number or a time, which YAML can only guess.
 import codecs
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from vidfilt.parameters import canonical
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 32
-MAX_VALUES = 50_000  # with aliases expanded
+MAX_VALUES = 50_000  # with aliases expanded. Long text counts once for every 100 characters
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ class _Converter:
 
     def convert(self, node: yaml.Node, depth: int) -> Item:
         place = self.place(node)
-        self.count += 1
+        self.count += 1 + (len(node.value) // 100 if isinstance(node, yaml.ScalarNode) else 0)
         if self.count > MAX_VALUES or depth > MAX_DEPTH:
             raise place.error(
                 f"with its aliases expanded, the file has over {MAX_VALUES} values or {MAX_DEPTH} levels."
@@ -133,13 +134,12 @@ class _Converter:
             raise place.error(f"the tag {node.tag} is not allowed: this file is data, and never runs code.")
         if isinstance(node, yaml.ScalarNode):
             return Item(None if node.tag.endswith(":null") else node.value, place)
-        children = node.value if isinstance(node, yaml.SequenceNode) else [n for pair in node.value for n in pair]
         if isinstance(node, yaml.SequenceNode):
-            return Item([self.convert(child, depth + 1) for child in children], place)
-        for value, key in zip(children[1::2], children[2::2], strict=False):
-            if key.start_mark.index == value.end_mark.index + 1 and re.fullmatch(
-                r"-?\d+,\d+", both := f"{value.value},{key.value}"
-            ):
+            return Item([self.convert(child, depth + 1) for child in node.value], place)
+        for (_, value), (key, _) in pairwise(node.value):  # {sigma: 0,5} reads as two entries
+            scalars = isinstance(value, yaml.ScalarNode) and isinstance(key, yaml.ScalarNode)
+            touching = scalars and key.start_mark.index == value.end_mark.index + 1
+            if touching and re.fullmatch(r"-?\d+,\d+", both := f"{value.value},{key.value}"):
                 raise self.place(key).error(decimal_comma(both))
         return Item(self.entries(node, depth), place)
 

@@ -108,7 +108,7 @@ class Flattener:
             name, values = _split_entry(entry)
             values = {key: _substitute(item, parameters) for key, item in values.items()}
             id, source = values.pop("id", None), values.pop("from", None)
-            links = _links(source, ids) if source else {0: above} if above else {}
+            links: dict[str | int, Link] = _links(source, ids) if source else {0: above} if above else {}
             label = canonical(str(id.value)) if id else None
             if name == "use":
                 above = self._use(values, links, entry.place, recipe.folder)

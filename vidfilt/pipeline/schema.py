@@ -18,7 +18,8 @@ _WIRING = {
 
 
 def pipeline_schema(registry: Registry) -> dict[str, Any]:
-    bare, configured = [], {}
+    bare = []
+    configured: dict[str, Any] = {}
     for name, stage in sorted(registry.stages.items()):
         parameters = describe.parameter_schemas(stage, registry)
         required = [key for key, field in stage.model_fields.items() if field.is_required()]

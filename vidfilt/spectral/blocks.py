@@ -74,7 +74,8 @@ class Blocks:
         guide = planes[self.plane if self.format.family == "rgb" else 0]
         zoom = np.rint(np.divide(guide.shape, planes[self.plane].shape)).astype(np.int32)
         corners = self.origins[:, self.origins.shape[1] // 2] * zoom
-        return box_means(guide, corners, *(int(each) for each in zoom * self.transform.block), table)
+        height, width = (zoom * self.transform.block).tolist()
+        return box_means(guide, corners, height, width, table)
 
     @cached_property
     def _noise(self) -> PlaneNoise:

@@ -117,4 +117,4 @@ def _grid(transform: Transform, shape: tuple[int, ...], phase: int) -> Origins:
 def mirror(places: NDArray[np.integer], size: int) -> NDArray[np.integer]:
     """Fold places into 0 to size - 1, as mirrors at both ends would."""
     folded = places % (2 * size)
-    return np.minimum(folded, 2 * size - 1 - folded)
+    return np.asarray(np.minimum(folded, 2 * size - 1 - folded))
