@@ -52,7 +52,8 @@ def irfft(z: Sequence[Number]) -> Iterator[tuple[int, Vector]]:
         return
     pairs = [(z[k], z[n // 2 - k]) for k in range(n // 4)]
     middle, zero = z[n // 4], z[0][0].code.zero
-    even: list[Number] = [(p[0] + q[0], p[1] - q[1]) for p, q in pairs] + [(middle[0] * 2.0, zero)]
+    even: list[Number] = [(p[0] + q[0], p[1] - q[1]) for p, q in pairs]
+    even.append((middle[0] * 2.0, zero))
     odd = [_turn((p[0] - q[0], p[1] + q[1]), k / n) for k, (p, q) in enumerate(pairs)]
     odd.append((middle[1] * -2.0, zero))
     for parity, half in enumerate((even, odd)):
