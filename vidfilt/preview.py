@@ -8,6 +8,8 @@ import numpy as np
 
 from vidfilt.clip import Clip
 from vidfilt.frame import Frame
+from vidfilt.job import Job
+from vidfilt.media.stills import as_shown
 from vidfilt.metric import paired
 from vidfilt.parameters import Time
 from vidfilt.stage import Stage
@@ -22,10 +24,9 @@ class BeforeAndAfter(Stage):
 
     time: Time = Fraction(0)
 
-    def apply(self, clip: Clip, source: Clip) -> Clip:
+    def apply(self, clip: Clip, source: Clip, job: Job) -> Clip:
         pairs = paired(clip, source, NAMES)
-        across = clip.format.subsampling[0]
-        width = clip.format.width // across * across or 1  # so that the second half's chroma lines up
+        format, show = as_shown(clip.format, job.destination or "preview.png")
 
         def picture() -> Iterator[Frame]:
             after, before = next(pairs)
@@ -34,13 +35,11 @@ class BeforeAndAfter(Stage):
                 if pair[0].time - zero > self.time:
                     break
                 after, before = pair
-            halves = zip(before.planes, after.planes, (width, *[width // across] * 2), strict=False)
-            alpha = None if after.alpha is None else np.tile(after.alpha[:, :width], 2)
-            yield replace(after, time=zero, index=0, alpha=alpha).with_planes(
-                np.hstack([a[:, :n], b[:, :n]]) for a, b, n in halves
-            )
+            before, after = show(before), show(after)
+            planes = tuple(map(np.hstack, zip(before.planes, after.planes, strict=True)))
+            yield Frame(planes, zero, 0, alpha=None if after.alpha is None else np.tile(after.alpha, 2))
 
-        return Clip(replace(clip.format, width=2 * width, frame_count=1), picture())
+        return Clip(replace(format, width=2 * format.width, frame_count=1), picture())
 
 
 class SplitScreen(Stage):

@@ -8,7 +8,7 @@ from vidfilt.cli.denoise import Denoising
 from vidfilt.cli.options import Common, Overwrite, Settings, Source, Threads, complete_pipeline
 from vidfilt.errors import PipelineError
 
-PICTURES = ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp"
+PICTURES = ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp"
 CONTEXT = Fraction(2, 5)  # seconds on each side of a picture, so that it is as clean as in a whole run
 
 
