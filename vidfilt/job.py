@@ -1,6 +1,7 @@
 """What a stage can know of, and tell, the job that it runs in."""
 
 import logging
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -36,6 +37,8 @@ class Job:
     report: Report = field(default_factory=Report)
     # Left when the whole job has ended, with its exception if it failed: the place to commit files.
     resources: ExitStack = field(default_factory=ExitStack)
+    _durable: bool = False  # a later run will trust its outputs, so they reach the disk before they get their names
+    _log: Callable[[str], None] = log.warning
 
     def tell(self, topic: str, words: str, data: Any = None) -> None:
         """Add a line to the closing summary, and optionally its figures to the report."""
@@ -47,4 +50,4 @@ class Job:
         """Warn the user at once. A repeated message is given only once."""
         if message not in self.report.warnings:
             self.report.warnings.append(message)
-            log.warning("%s", message)
+            self._log(message)

@@ -1,10 +1,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from vidfilt.cli.options import Common, Destination, End, Overwrite, PipelineName, Settings, Source, Start, Threads
+from vidfilt.errors import VidfiltError
 
 if TYPE_CHECKING:
     from vidfilt.pipeline.api import Pipeline
@@ -22,6 +24,15 @@ class JobOptions:
     end: End = None
     stream: Annotated[str | None, typer.Option(metavar="N", help="Which video stream to filter, from 0.")] = None
     threads: Threads = None
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Filter segments in this many local processes.")
+    ] = None
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Filter segments on a Dask cluster with shared storage.")
+    ] = None
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Keep finished segments, and carry on from them after a crash.")
+    ] = False
     overwrite: Overwrite = False
 
     @property
@@ -59,12 +70,21 @@ def execute(pipeline: "Pipeline", source: str, destination: str, options: JobOpt
 
     with progress("Filtering", common.quiet) as advance:
         report = pipeline.run(
-            source, destination, overwrite=options.overwrite, threads=options.threads, progress=advance
+            source,
+            destination,
+            overwrite=options.overwrite,
+            threads=options.threads,
+            progress=advance,
+            resume=options.resume,
+            workers=options.workers,
+            scheduler=options.scheduler,
         )
     if not common.quiet:
         summarise(report)
+    if Path(source).is_dir() and (failed := report.data["files"]["failed"]):
+        raise VidfiltError(f"{len(failed)} of the files failed: {', '.join(failed)}.")
 
 
 def run(pipeline: PipelineName, source: Source, destination: Destination, options: JobOptions, common: Common) -> None:
-    """Run a pipeline on a video."""
+    """Run a pipeline on a video, or on a folder of them."""
     execute(configure(pipeline, common, options.settings, options.flags), source, destination, options, common)

@@ -106,6 +106,11 @@ _BY_SUFFIX = {
 }
 
 
+def is_writable(path: Path) -> bool:
+    """Whether its extension names a kind of output."""
+    return path.suffix.lower() in _BY_SUFFIX
+
+
 def container_for(name: str) -> Container:
     path = Path(name)
     piped = name == "-" or (not path.suffix and (path.is_fifo() or path.is_char_device()))

@@ -38,6 +38,7 @@ class Decoder:
         self.rate = rate or self._nominal_rate()
         self.time_base = 1 / self.rate if self.untimed else fraction(source.video.time_base) or 1 / self.rate
         self.taps = Taps()
+        self.repaired = False  # whether any time so far has been
         self._packets: Iterator[Any] = iter(())
         self._damaged = 0
         self._read = 0  # packets of the video
@@ -87,6 +88,7 @@ class Decoder:
             # Where a file has only decoding times, the frame that is held back until the end has none of its own.
             unknown = ticks is None or (ticks == previous and picture.dts is None)
             time, previous = timeline.place(None if unknown else (ticks or 0) * self.time_base), ticks
+            self.repaired = timeline.repaired
             stated = 0 if self.untimed else picture.duration
             last = Decoded(picture, time, stated * self.time_base if stated > 0 else 1 / self.rate)
             if since is not None and time < since:
@@ -110,10 +112,17 @@ class Decoder:
             pass
         self._packets = iter(())  # it refers back to this decoder, and would keep it alive
 
+    @property
+    def seekable(self) -> bool:
+        """Whether a late frame can be reached without decoding all before it."""
+        name, context = self.source.container.format.name, self.source.video.codec_context
+        # AVI has no times to show reordered frames by, and those that FFmpeg makes up change with a seek.
+        made_up = name == "avi" and (context.has_b_frames or context.name in ("h264", "hevc"))
+        return not (self.source.once or self.untimed or made_up or name == "gif")
+
     def _from_before(self, since: Fraction | None) -> Iterator[Any]:
         source = self.source
-        # AVI has no times to show frames by, and those that FFmpeg makes up change with a seek.
-        if since is None or source.once or self.untimed or source.container.format.name in ("avi", "gif", "image2"):
+        if since is None or not self.seekable:
             return self._decode()
         # A seek can land late, as in MPEG-TS, or on a frame that needs earlier ones, as in an open GOP.
         for target in (since - margin for margin in _SEEK_MARGINS if since - margin > source.start):

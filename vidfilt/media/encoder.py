@@ -1,5 +1,6 @@
 """Encodes frames to packets. It knows nothing of other streams, nor of where the packets go."""
 
+import hashlib
 import os
 import warnings
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from vidfilt.media.plan import Plan
 from vidfilt.media.times import time_base
 
 _MAX_THREADS = 8  # each holds frames of its own, and more would only wait for the filters
+_HEVC_NOTE = 39  # the kind of unit in which x265 lists its settings and the processor
 _FIELD_ORDERS = {"progressive": 1, "top": 2, "bottom": 3}
 
 
@@ -48,6 +50,14 @@ class VideoEncoder:
         self._graph = self._filters()
         self._durations: dict[int, int] = {}
         self._last: int | None = None
+
+    @property
+    def header(self) -> str:
+        """A digest of what a decoder starts from. Packets of encoders that agree on it can be joined."""
+        units = bytes(self._context.extradata or b"").split(b"\0\0\1")
+        if self._plan.codec.name == "hevc":
+            units = [unit for unit in units if unit and unit[0] >> 1 != _HEVC_NOTE]
+        return hashlib.sha256(b"".join(units)).hexdigest()[:16]
 
     def _describe(self) -> None:
         plan, format, context = self._plan, self._plan.format, self._context

@@ -13,6 +13,12 @@ def is_url(name: str) -> bool:
     return bool(re.match(r"(?!file:)[a-z][a-z0-9+.-]+://", name, re.IGNORECASE))
 
 
+def is_stream(name: str) -> bool:
+    """Whether it can be gone through only once: a pipe, a device or a URL."""
+    path = local_path(name)
+    return name == "-" or is_url(name) or (path.exists() and not (path.is_file() or path.is_dir()))
+
+
 def is_picture(path: Path) -> bool:
     return path.suffix[1:].lower() in _PICTURES.split()
 

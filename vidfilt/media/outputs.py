@@ -1,6 +1,7 @@
 """Output that appears whole or not at all, and never in place of the input."""
 
 import os
+import re
 import shutil
 import stat
 import weakref
@@ -11,6 +12,7 @@ from pathlib import Path
 from vidfilt.errors import VidfiltError
 from vidfilt.job import Job
 from vidfilt.media.names import Numbered, is_url, local_path
+from vidfilt.media.segments import JoinJob, SegmentJob, Uncuttable
 
 Identity = tuple[int, int]  # device and inode, which every spelling of a path and every link share
 
@@ -31,7 +33,12 @@ def safe_output(
     It refuses at once to write over the input, over another file unless told to overwrite, or where it
     may not. Without a job, give `source` and `overwrite`. In a stage, enter it on `job.resources`.
     """
-    with staged(Path(path), inputs_of(job, source), overwrite or bool(job and job.overwrite)) as temporary:
+    if isinstance(job, SegmentJob):
+        raise Uncuttable(f"a stage writes {path}")
+    overwrite, durable = overwrite or bool(job and job.overwrite), bool(job and job._durable)
+    with staged(Path(path), inputs_of(job, source), overwrite, durable) as temporary:
+        if isinstance(job, JoinJob):
+            job.temporaries.append(temporary)
         yield temporary
 
 
@@ -48,16 +55,40 @@ def inputs_of(job: Job | None, source: str | os.PathLike[str] | None = None) -> 
         origin = None if isinstance(job.source, str) else job.source.format.origin
         names.append(job.source if isinstance(job.source, str) else getattr(origin, "name", None))
         names += _also_read.get(id(job), ())
-    return _identities(file for name in names if name for file in _files(name))
+    # The shell may have opened a file on standard input.
+    return _identities(file for name in names if name for file in ([0] if name == "-" else files_of(name)))
 
 
-def _files(name: str) -> Iterable[Path | int]:
-    if name == "-":
-        return [0]  # the shell may have opened a file on it
+def files_of(name: str) -> list[Path]:
+    """The files behind an input's name: itself, numbered pictures, or a playlist and all that it lists."""
     if is_url(name):
         return []
-    numbered = Numbered.of(local_path(name))
-    return map(numbered.path, numbered.numbers()) if numbered else [local_path(name)]
+    if numbered := Numbered.of(local_path(name)):
+        return list(map(numbered.path, numbered.numbers()))
+    files = [local_path(name)]
+    seen = _identities(files)
+    for file in files:  # it grows, since a playlist can list playlists
+        for listed in _listed(file):
+            if new := _identities([listed]) - seen:
+                seen |= new
+                files.append(listed)
+    return files
+
+
+def _listed(path: Path) -> list[Path]:
+    """What an HLS or ffconcat playlist names."""
+    text = ""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                if (head := file.read(8)).startswith((b"#EXTM3U", b"ffconcat")):
+                    text = os.fsdecode(head + file.read()).replace("\0", "")
+    if text.startswith("#"):
+        names = re.findall(r"^[^#\s].*", text, re.MULTILINE) + re.findall(r'URI="([^"]+)"', text)
+    else:
+        quoted = re.findall(r"^\s*file\s+(.+)", text, re.MULTILINE)
+        names = [re.sub(r"'([^']*)'|\\(.)", r"\1\2", name) for name in quoted]
+    return [path.parent / name.strip() for name in names]
 
 
 def _identities(files: Iterable[Path | int]) -> set[Identity]:
@@ -83,7 +114,7 @@ def check_output(path: Path, inputs: set[Identity], overwrite: bool) -> None:
 
 
 @contextmanager
-def staged(path: Path, inputs: set[Identity], overwrite: bool) -> Iterator[Path]:
+def staged(path: Path, inputs: set[Identity], overwrite: bool, durable: bool = False) -> Iterator[Path]:
     with writing(path):
         check_output(path, inputs, overwrite)
     if path.exists() and not path.is_file():  # a named pipe or a device, which a rename would destroy
@@ -101,12 +132,13 @@ def staged(path: Path, inputs: set[Identity], overwrite: bool) -> Iterator[Path]
             temporary.touch(exist_ok=False)
         yield temporary
         with writing(path):
+            if durable or target.exists():
+                with temporary.open("rb+") as file:  # a power cut must leave the old file or the new one
+                    os.fsync(file.fileno())
             if target.exists():
                 if not overwrite:
                     aside = temporary.rename(temporary.with_name(temporary.name[1:].replace(".part", "")))
                     raise VidfiltError(f"{path} appeared while the job ran, so the result is in {aside}.")
-                with temporary.open("rb+") as file:  # a power cut must leave the old file or the new one
-                    os.fsync(file.fileno())
                 with suppress(OSError):
                     shutil.copymode(target, temporary)
             temporary.replace(target)

@@ -16,6 +16,7 @@ from vidfilt.media.encoder import VideoEncoder
 from vidfilt.media.names import Numbered, local_path
 from vidfilt.media.outputs import check_output, inputs_of, safe_output, writing
 from vidfilt.media.plan import Plan
+from vidfilt.media.segments import JoinJob, Packet
 
 
 class PictureFiles:
@@ -31,6 +32,9 @@ class PictureFiles:
 
     def write(self, frame: Frame, time: Fraction) -> None:
         self._save(self._encoder.encode(frame, time))
+
+    def add(self, packet: Packet) -> None:
+        self._save(iter([packet.data]))
 
     def finish(self) -> None:
         self._save(self._encoder.flush())
@@ -70,12 +74,17 @@ def _staged_folder(numbered: Numbered, name: str, job: Job) -> Iterator[Path]:
         for path in old:
             check_output(path, inputs, job.overwrite)
         folder = Path(tempfile.mkdtemp(".part", ".pictures.", numbered.folder))
+    if isinstance(job, JoinJob):
+        job.temporaries.append(folder)
     try:
         yield folder
         with writing(name):
             new = {numbered.folder / each.name for each in folder.iterdir()}
             for path in new:
                 check_output(path, inputs, job.overwrite)
+                if job._durable:
+                    with (folder / path.name).open("rb+") as file:
+                        os.fsync(file.fileno())
             for path in new:
                 (folder / path.name).replace(os.path.realpath(path))
         if stale := [path for path in old if path not in new]:

@@ -4,7 +4,8 @@ import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
-from itertools import chain
+from functools import partial
+from itertools import chain, islice
 
 import av
 
@@ -13,9 +14,12 @@ from vidfilt.errors import VidfiltError
 from vidfilt.frame import Format, Frame
 from vidfilt.job import Job
 from vidfilt.media.decoder import Decoded, Decoder
+from vidfilt.media.index import scan
+from vidfilt.media.layouts import Layout
 from vidfilt.media.origin import Origin, chroma_location, field_order, side_data
 from vidfilt.media.outputs import note_input
 from vidfilt.media.pixels import format_of, readable, unpack
+from vidfilt.media.segments import JoinJob, SegmentJob, Uncuttable
 from vidfilt.media.source import Source, check_size
 from vidfilt.media.times import clock, fraction
 
@@ -77,22 +81,41 @@ def read(
         warn(f"{source.label} is {origin.pixel_format}. It is read as 16-bit, and values above white are clipped.")
     if format.family == "rgb":
         format = replace(format, matrix="gbr")
-    return Clip(format, _frames(chain([first], pictures), decoder, format, origin, warn))
+
+    def reopen(warn: Callable[[str], None]) -> Decoder:
+        return Decoder(Source(name, stream, warn), rate, job.threads if job else 1, warn)
+
+    rest: Iterator[Decoded] = chain([first], pictures)
+    index = 0
+    if isinstance(job, JoinJob | SegmentJob) and name != job.source:
+        raise Uncuttable(f"a stage also reads {name}")
+    if isinstance(job, JoinJob):
+        job.scans.append(partial(scan, partial(reopen, lambda _: None), origin, first.time))
+    elif isinstance(job, SegmentJob):  # its format and origin are those of the whole clip
+        if index := job.segment.read_first:
+            decoder = reopen(warn)
+            rest = decoder.pictures(job.segment.read_since)
+        rest = islice(rest, None if job.segment.last else job.segment.read_stop - index)
+    return Clip(format, _frames(enumerate(rest, index), readable(first.picture), decoder, format, origin, warn))
 
 
 def _frames(
-    pictures: Iterator[Decoded], decoder: Decoder, format: Format, origin: Origin, warn: Callable[[str], None]
+    pictures: Iterator[tuple[int, Decoded]],
+    layout: Layout,
+    decoder: Decoder,
+    format: Format,
+    origin: Origin,
+    warn: Callable[[str], None],
 ) -> Iterator[Frame]:
     decoder.taps.seal()
-    label, layout = origin.source.label, None
+    label = origin.source.label
     seen = {f"{format.width}x{format.height} {origin.pixel_format}"}
     combed = format.field_order != "progressive"
-    for index, each in enumerate(pictures):
+    for index, each in pictures:
         if origin.until is not None and each.time >= origin.until:
             decoder.read_on(origin.until + 2)
             return
         picture, time = each.picture, each.time - origin.shift
-        layout = layout or readable(picture)
         if (kind := f"{picture.width}x{picture.height} {picture.format.name}") not in seen:
             seen.add(kind)
             warn(f"{label} changes to {kind} at {clock(time)}. Those frames are rescaled to {format}, as it began.")

@@ -38,15 +38,15 @@ class Timeline:
         self._period, self._label, self._warn = period, label, warn
         self._offset = Fraction(0)
         self._last: Fraction | None = None
-        self._warned = False
+        self.repaired = False
 
     def place(self, time: Fraction | None) -> Fraction:
         last = self._last
         if time is None:
             time = Fraction(0) if last is None else last + self._period
         elif last is not None and (time := time + self._offset) <= last:
-            if not self._warned:
-                self._warned = True
+            if not self.repaired:
+                self.repaired = True
                 self._warn(f"timestamps in {self._label} repeat or go back, first at {clock(last)}. They are repaired.")
             if last - time > max(_JUMP, 4 * self._period):
                 self._offset += last + self._period - time

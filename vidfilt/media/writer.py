@@ -1,10 +1,12 @@
 """A clip as a file, as pictures, or on a pipe."""
 
+import heapq
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -19,11 +21,13 @@ from vidfilt.media.containers import container_for
 from vidfilt.media.encoder import VideoEncoder
 from vidfilt.media.layouts import losses
 from vidfilt.media.muxer import Muxer
-from vidfilt.media.names import is_url
+from vidfilt.media.names import is_stream, is_url
 from vidfilt.media.outputs import safe_output, standard_output, writing
 from vidfilt.media.passengers import Passengers
 from vidfilt.media.pictures import PictureFiles
 from vidfilt.media.plan import Plan, Request, choose
+from vidfilt.media.segment_writer import write_segment
+from vidfilt.media.segments import JoinJob, Packet, SegmentJob, Uncuttable
 from vidfilt.media.source import check_size
 from vidfilt.media.times import Timeline, clock
 from vidfilt.media.y4m import Y4mFile
@@ -34,9 +38,24 @@ def write(clip: Clip, name: str, job: Job, request: Request) -> Clip:
         raise VidfiltError(f"{name} is a URL. Write a file, or pipe - to a program that sends it.")
     check_size(clip.format.width, clip.format.height, "the output")
     plan = choose(clip.format, container_for(name), request)
-    output = _Output(plan, name, job)
+    if isinstance(job, SegmentJob):
+        return write_segment(clip, plan, job)
+    if isinstance(job, JoinJob):
+        _check_joinable(plan, name)
+    output = Output(plan, name, job)
     job.resources.push(output.leave)
+    if isinstance(job, JoinJob):
+        job.outputs.append(output)
     return Clip(clip.format, output.tee(clip))
+
+
+def _check_joinable(plan: Plan, name: str) -> None:
+    if is_stream(name):
+        raise Uncuttable("an output is a pipe")
+    if plan.codec.name == "gif":
+        raise Uncuttable("each frame of a GIF builds on the one before")
+    if plan.codec.name == "vp9" and plan.layout.alpha:
+        raise Uncuttable("VP9 keeps alpha outside its packets")
 
 
 class _ReaderLeft(VidfiltError, BrokenPipeError):
@@ -45,6 +64,7 @@ class _ReaderLeft(VidfiltError, BrokenPipeError):
 
 class _Sink(Protocol):
     def write(self, frame: Frame, time: Fraction) -> None: ...
+    def add(self, packet: Packet) -> None: ...
     def finish(self) -> None: ...
     def abandon(self) -> None: ...
 
@@ -54,16 +74,34 @@ class _VideoFile:
         self, plan: Plan, path: Path, passengers: Passengers | None, thread_count: int, warn: Callable[[str], None]
     ) -> None:
         def add_video(container: Any) -> Any:
-            self._encoder = VideoEncoder(plan, thread_count, container)
-            return self._encoder.stream
+            self.encoder = VideoEncoder(plan, thread_count, container)
+            return self.encoder.stream
 
         self._muxer = Muxer(path, plan.container, plan.format, passengers, add_video, warn)
+        self._unshown: list[int] = []  # a heap of the added packets' times
+        self._zero: int | None = None
+        self._under_way = False
 
     def write(self, frame: Frame, time: Fraction) -> None:
-        self._muxer.write(self._encoder.encode(frame, time))
+        self._muxer.write(self.encoder.encode(frame, time))
+
+    def add(self, stored: Packet) -> None:
+        packet: Any = av.Packet(len(stored.data))
+        packet.update(stored.data)
+        packet.stream, packet.time_base = self.encoder.stream, self.encoder.tick
+        packet.pts, packet.duration, packet.is_keyframe = stored.pts, stored.duration, stored.key
+        # An encoder that reorders frames makes up its first decoding times, which can fall among those of the
+        # segment before. So only the first segment keeps them, and the rest are the times of showing, in order.
+        self._zero = stored.pts if self._zero is None else self._zero
+        heapq.heappush(self._unshown, stored.pts)
+        if stored.dts < self._zero and not self._under_way:
+            packet.dts = stored.dts
+        else:
+            packet.dts, self._under_way = heapq.heappop(self._unshown), True
+        self._muxer.write([packet])
 
     def finish(self) -> None:
-        self._muxer.write(self._encoder.flush())
+        self._muxer.write(self.encoder.flush())
         self._muxer.finish()
 
     def abandon(self) -> None:
@@ -86,7 +124,7 @@ class _HeldWarnings:
             self._job.warn(words)
 
 
-class _Output:
+class Output:
     def __init__(self, plan: Plan, name: str, job: Job) -> None:
         self._plan, self._job = plan, job
         self._name = "standard output" if name == "-" else name
@@ -180,7 +218,25 @@ class _Output:
                     self._sink.write(frame, time)
                     self._count += 1
             yield frame
-        self._finish()
+        self.finish()
+
+    def check_times(self, times: Iterable[Fraction]) -> None:
+        """Refuse to join frames that the encoder would move to keep them apart."""
+        if isinstance(self._sink, _VideoFile):
+            tick = self._sink.encoder.tick
+            if any(a >= b for a, b in pairwise(round(time / tick) for time in times)):
+                raise Uncuttable(f"{self._name} cannot hold the varying frame rate")
+
+    def begin_segment(self, header: str, times: Iterable[Fraction]) -> None:
+        if isinstance(self._sink, _VideoFile) and header != self._sink.encoder.header:
+            raise Uncuttable(f"{self._plan.codec.name} gives each segment a header of its own")
+        for time in times:
+            self._check_rate(time)
+            self._count += 1
+
+    def add(self, packet: Packet) -> None:
+        with self._failures():
+            self._sink.add(packet)
 
     def _check_rate(self, time: Fraction) -> None:
         rate = self._plan.format.rate
@@ -192,7 +248,7 @@ class _Output:
                 f"timestamps and is written at {float(rate):.5g} fps. A .mkv or .mp4 would keep them."
             )
 
-    def _finish(self, early: bool = False) -> None:
+    def finish(self, early: bool = False) -> None:
         with self._lock, self._failures():
             if not self._open:
                 return
@@ -206,7 +262,7 @@ class _Output:
     def leave(self, kind: object, error: BaseException | None, traceback: object) -> None:
         try:
             if error is None:
-                self._finish(early=True)
+                self.finish(early=True)
         finally:
             if self._lock.acquire(timeout=0.1):
                 try:

@@ -12,17 +12,15 @@ from vidfilt.frame import Frame
 from vidfilt.media import colour
 from vidfilt.media.pixels import fill
 from vidfilt.media.plan import Plan
+from vidfilt.media.segments import Packet
 
 _MARK = b"FRAME\n"
 
 
-class Y4mFile:
-    def __init__(self, plan: Plan, path: Path | None) -> None:
-        """Without a path, it goes to standard output."""
+class Y4mFrames:
+    def __init__(self, plan: Plan) -> None:
         if unknown := plan.request.options.keys() - {"pix_fmt"}:
             raise PipelineError(f"y4m is not encoded, so it has no option '{min(unknown)}'.")
-        if path is None and os.isatty(1):
-            raise VidfiltError("standard output is a terminal. Pipe it to a program, or name a file.")
         self._plan, self._stored = plan, plan.stored
         shapes = [*self._stored.plane_shapes, *self._stored.plane_shapes[: plan.layout.alpha]]
         ends = np.cumsum([height * width for height, width in shapes])
@@ -32,6 +30,21 @@ class Y4mFile:
         self._rows = {
             name: part.reshape(shape) for name, part, shape in zip(plan.layout.channels, parts, shapes, strict=True)
         }
+
+    def pack(self, frame: Frame) -> memoryview:
+        """The frame as it is stored. The next call reuses the memory."""
+        plan = self._plan
+        converted = colour.convert(frame, plan.format, self._stored)
+        fill(self._rows, converted, self._stored, plan.layout.depth, plan.request.dither)
+        return self._buffer.data
+
+
+class Y4mFile:
+    def __init__(self, plan: Plan, path: Path | None) -> None:
+        """Without a path, it goes to standard output."""
+        self._frames = Y4mFrames(plan)
+        if path is None and os.isatty(1):
+            raise VidfiltError("standard output is a terminal. Pipe it to a program, or name a file.")
         if path is None:
             sys.stdout.flush()
         # Unbuffered, so that a thread stuck on a full pipe holds no lock that the exit would wait for.
@@ -39,10 +52,13 @@ class Y4mFile:
         self._header: bytes = header(plan)
 
     def write(self, frame: Frame, time: Fraction) -> None:
-        plan = self._plan
-        converted = colour.convert(frame, plan.format, self._stored)
-        fill(self._rows, converted, self._stored, plan.layout.depth, plan.request.dither)
-        for data in (memoryview(self._header), self._buffer.data):
+        self._put(self._frames.pack(frame))
+
+    def add(self, packet: Packet) -> None:
+        self._put(memoryview(packet.data))
+
+    def _put(self, frame: memoryview) -> None:
+        for data in (memoryview(self._header), frame):
             while data:
                 data = data[os.write(self._file.fileno(), data) :]
         self._header = b""

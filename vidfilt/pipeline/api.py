@@ -14,6 +14,7 @@ from vidfilt.arrays import ArrayLayout
 from vidfilt.clip import Clip
 from vidfilt.errors import PipelineError
 from vidfilt.job import Job, Report
+from vidfilt.jobs.dispatch import Manner, run_job
 from vidfilt.pipeline.drawing import draw
 from vidfilt.pipeline.graph import Node, build_graph
 from vidfilt.pipeline.reader import Item, Place, read_file, read_text
@@ -83,16 +84,21 @@ class Pipeline:
         overwrite: bool = False,
         threads: int | None = None,
         progress: Callable[[int, int | None], None] | None = None,
+        resume: bool = False,
+        workers: int | None = None,
+        scheduler: str | None = None,
     ) -> Report:
-        """Run from a file or a clip to a file. `progress` hears the frames done, and those expected."""
+        """Run from a file or a clip to a file, or from a folder to a folder.
+
+        `progress` hears the frames done, and those expected. With `resume`, finished segments outlive a
+        failure, and the same call carries on from them. `workers` starts that many local processes, each
+        with `threads`; `scheduler` is the address of a Dask cluster. In a folder, a file that fails raises
+        nothing: it is listed in the report's `data["files"]["failed"]`.
+        """
         if destination is not None and not any(node.stage.name == "encode" for node in self._nodes):
             raise PipelineError(f"the pipeline has no encode stage, so it cannot write {destination}. End it with one.")
         job = self._job(source, destination, threads, overwrite)
-        with running(self._nodes, job) as clip:
-            for _ in clip:
-                if progress:
-                    progress(job.report.frames, clip.format.frame_count)
-        return job.report
+        return run_job(self._nodes, job, Manner(resume, workers, scheduler, threads), progress or (lambda *_: None))
 
     @contextmanager
     def stream(self, source: PathLike | Clip, *, threads: int | None = None) -> Iterator[Clip]:

@@ -30,6 +30,7 @@ class Node:
     outputs: list[Port]
     notes: frozenset[type]  # that its frames carry
     place: Place
+    wanted: range | None = None  # in a segment, the indices of the frames that it needs to be given
 
     @property
     def label(self) -> str:

@@ -36,9 +36,25 @@ class _Stream:
     def as_frames(self) -> "_Stream":
         return _Stream([fields.weave(self.parts, self.whole)]) if self.whole else self
 
+    def within(self, wanted: range | None) -> "_Stream":
+        if wanted is None or not isinstance(self.parts[0], Clip):
+            return self
+        return _Stream([Clip(part.format, _Within(part, wanted)) for part in self.parts], self.whole)
+
     @property
     def interlaced(self) -> bool:
         return bool(self.whole) or self.parts[0].format.field_order != "progressive"
+
+
+class _Within(Iterator[Frame]):
+    """Some of a clip's frames. It reads on to the end, where earlier stages sum up their work."""
+
+    def __init__(self, clip: Clip, wanted: range) -> None:
+        self._frames = (frame for frame in clip if frame.index in wanted)
+        self.close = clip.close
+
+    def __next__(self) -> Frame:
+        return next(self._frames)
 
 
 @contextmanager
@@ -91,11 +107,14 @@ class _Wiring:
         check_fit(self.held)
         fastest = max(format.rate for _, format in self.lag)
         self.crew.backlog_limit = float(sum(frames * fastest / format.rate for frames, format in self.lag))
+        if any(node.wanted for node in self.nodes.values()):
+            self.crew.backlog_limit *= 2  # a branch also holds the margin that it has yet to skip
         ends: list[Clip] = [self.streams[wire].pop().as_frames().parts[0] for wire in self.ends]
         return Clip(ends[-1].format, _in_step(ends))
 
     def _connect(self, number: int, node: Node) -> None:
         inputs = [self.streams[wire].pop() if wire else None for wire in node.inputs]
+        inputs = [each and each.within(node.wanted) for each in inputs]
         by_field = node.stage.by_field and any(each and each.interlaced for each in inputs)
         inputs = [each and (each.as_fields() if by_field else each.as_frames()) for each in inputs]
         whole = next((each.whole for each in inputs if each), None)

@@ -1,0 +1,1 @@
+"""Long jobs: segments, resuming, Dask, and whole folders."""

@@ -1,0 +1,177 @@
+"""Hands segments to Dask. Only their descriptions and counts of frames go through the scheduler."""
+
+import logging
+import math
+import os
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from vidfilt.errors import VidfiltError
+from vidfilt.jobs.journal import NAME
+from vidfilt.jobs.portable import PortableJob
+from vidfilt.jobs.segment_file import facts_of
+from vidfilt.jobs.task import Task, make_segment
+from vidfilt.threads import available_cores
+
+CONNECT_SECONDS = 15
+WORKER_SECONDS = 60
+_POLL_SECONDS = 0.1
+_NEWS_SECONDS = 1.0
+_LOCAL_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    # Dask's own list also has malloc give each freed frame back to the system.
+    "distributed.nanny.pre-spawn-environ": {"OMP_NUM_THREADS": 1, "OPENBLAS_NUM_THREADS": 1},
+}
+
+
+def _dask() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise VidfiltError("--workers and --scheduler need Dask: pip install 'vidfilt[cluster]'") from None
+    return distributed
+
+
+@contextmanager
+def connected(workers: int | None, scheduler: str | None, threads: int | None) -> Iterator["Cluster"]:
+    """Start local workers, or else join a scheduler. `threads` is for each segment."""
+    dask = _dask()
+    with ExitStack() as stack:
+        if workers:
+            threads = threads or max(1, available_cores() // workers)
+            scheduler = _start_local(workers, stack).scheduler_address
+        try:
+            client = dask.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise VidfiltError(f"cannot reach a Dask scheduler at {scheduler}: {error}.") from error
+        stack.callback(client.close)
+        try:
+            client.wait_for_workers(workers or 1, timeout=WORKER_SECONDS)
+        except TimeoutError:
+            raise VidfiltError(f"no worker joined the scheduler at {scheduler} in {WORKER_SECONDS} s.") from None
+        yield Cluster(client, threads)
+
+
+def _start_local(workers: int, stack: ExitStack) -> Any:
+    from dask import config
+
+    stack.enter_context(config.set(_LOCAL_SETTINGS))
+    cluster = _dask().LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",  # Dask serves its health pages even with the dashboard off
+        scheduler_kwargs={"dashboard": False},
+        memory_limit=0,  # Dask would pause a worker for frames that it cannot spill
+        local_directory=stack.enter_context(tempfile.TemporaryDirectory(prefix="vidfilt-", ignore_cleanup_errors=True)),
+        silence_logs=logging.CRITICAL,
+    )
+    return stack.enter_context(cluster)
+
+
+class Cluster:
+    def __init__(self, client: Any, threads: int | None) -> None:
+        self._client, self._threads = client, threads
+        self.slots = max(1, sum(client.nthreads().values()))  # segments that can run at once
+
+    def check(self, job: PortableJob, folder: Path) -> None:
+        """Refuse, naming each worker that could not do the job."""
+
+        # A nested function is sent whole, so a worker without vidfilt can still answer.
+        def has_vidfilt() -> bool:
+            from importlib.util import find_spec
+
+            return find_spec("vidfilt") is not None
+
+        installed = self._client.run(has_vidfilt, on_error="ignore")
+        answers: dict[str, Any] = {address: ["lacks vidfilt"] for address, has in installed.items() if not has}
+        if able := [address for address, has in installed.items() if has]:
+            with tempfile.NamedTemporaryFile(dir=folder, suffix=".part") as token:
+                answers |= self._client.run(_problems, job, Path(token.name), workers=able, on_error="return")
+        workers = defaultdict(list)
+        for address, answer in sorted(answers.items()):
+            if not isinstance(answer, OSError):  # one that has just been lost is no obstacle
+                for problem in answer if isinstance(answer, list) else [f"cannot read the job ({answer})"]:
+                    workers[problem].append(address)
+        if lines := [f"the worker {', '.join(addresses)} {problem}" for problem, addresses in workers.items()]:
+            raise VidfiltError(
+                f"{'; '.join(lines)}. Workers need the client's versions and plugins, and its files at the same paths."
+            )
+
+    def make(self, tasks: Sequence[Task], advance: Callable[[int, int], None]) -> None:
+        """Return when all are on the disk. `advance` hears a segment's number and its frames done."""
+        client, topic = self._client, f"vidfilt-{os.urandom(8).hex()}"
+        news = {task.number: 0 for task in tasks[:1]}
+        client.subscribe_topic(topic, lambda event: news.update([event[1]]))
+        # Wrapped, because Dask would take a dataclass apart in search of other tasks.
+        futures = client.map(
+            _work, list(map(_Sealed, tasks)), key=topic, pure=False, threads=self._threads, topic=topic
+        )
+        pending = dict(zip(futures, tasks, strict=True))
+        try:
+            while pending:
+                time.sleep(_POLL_SECONDS)
+                for future in [each for each in pending if each.done()]:
+                    task = pending.pop(future)
+                    self._collect(future, task)
+                    advance(task.number, task.segment.stop - task.segment.first)
+                for number, frames in news.copy().items():
+                    advance(number, frames)
+        finally:
+            with suppress(Exception):  # the scheduler may be gone
+                client.cancel(list(pending))
+                client.unsubscribe_topic(topic)
+
+    def _collect(self, future: Any, task: Task) -> None:
+        try:
+            future.result()
+        except _dask().KilledWorker as error:
+            raise VidfiltError(
+                f"each worker that took frames {task.segment.first} to {task.segment.stop} died. "
+                "They may be short of memory: use fewer on each machine."
+            ) from error
+        except (CancelledError, ConnectionError) as error:
+            raise VidfiltError("the scheduler was lost, or cancelled the job.") from error
+        future.release()  # or Dask would run it again if its worker were lost
+
+
+class _Sealed:
+    def __init__(self, task: Task) -> None:
+        self.task = task
+
+
+def _problems(job: PortableJob, token: Path) -> list[str]:
+    found = job.problems()
+    if not token.exists():
+        found.append(f"cannot see the folder {token.parent}")
+    elif not os.access(token.parent, os.W_OK):
+        found.append(f"cannot write to {token.parent}")
+    return found
+
+
+def _work(sealed: _Sealed, threads: int | None, topic: str) -> None:
+    task, worker = sealed.task, _dask().get_worker()
+    journal = task.path.with_name(NAME)
+    if problems := _problems(task.job, journal):  # it may have joined after the check
+        raise VidfiltError(f"the worker {worker.address} {' and '.join(problems)}.")
+    if facts_of(task.path, task.key):
+        return
+    told = -math.inf
+
+    def advance(frames: int) -> None:
+        nonlocal told
+        if time.monotonic() - told > _NEWS_SECONDS:
+            told = time.monotonic()
+            if not journal.exists():  # Dask cannot stop a task that has begun
+                raise VidfiltError("the job was given up.")
+            worker.log_event(topic, (task.number, frames))
+
+    threads = threads or max(1, available_cores() // worker.state.nthreads)
+    make_segment(task, task.job.nodes(), task.job.registry(), threads, advance)

@@ -1,0 +1,55 @@
+"""Chooses where to cut a clip into segments."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import fmean, multimode
+from typing import TYPE_CHECKING
+
+from vidfilt.media.segments import Segment, digest_of
+
+if TYPE_CHECKING:
+    from vidfilt.media.index import Entry, FrameIndex
+
+LENGTH = 500  # frames in a segment, unless its context calls for more
+CONTEXTS = 16  # a segment is this many times its context, so that the margins cost little
+SHORTEST = 16  # frames; more than any encoder reorders
+MOST_UNSEEKABLE = 8  # segments of an input that each must decode from the top
+_LEEWAY = 0.05  # of a segment's length: how far a boundary moves to meet a cut
+_STEP = 0.08  # the change in the size of intra frames that is taken for a cut
+
+
+def cut(index: "FrameIndex", context: int, slots: int) -> list[Segment]:
+    """Segments of about one length, in a number that keeps `slots` workers busy to the end."""
+    frames, total = index.frames, len(index.frames)
+    count = -(-total // max(LENGTH, CONTEXTS * context))
+    count = min(-(-count // slots) * slots, max(count, total // max(SHORTEST, context)))
+    count = max(1, min(count, total // SHORTEST, count if index.seekable else MOST_UNSEEKABLE))
+    cuts, leeway = likely_cuts(frames), int(_LEEWAY * total / count)
+
+    def boundary(even: int) -> int:
+        near = range(even - leeway, even + leeway + 1)
+        return min(near, key=lambda place: (place not in cuts, not frames[place].key, abs(place - even)))
+
+    def segment(first: int, stop: int) -> Segment:
+        # With one frame more, a frame that the index missed between two segments cannot go unnoticed.
+        lead = max(0, first - context - 1)
+        times = digest_of(each.time - index.shift for each in frames[first:stop])
+        return Segment(first, stop, stop == total, lead, frames[lead].time, stop + context, times)
+
+    bounds = [0, *(boundary(total * number // count) for number in range(1, count)), total]
+    return [segment(*each) for each in pairwise(bounds)]
+
+
+def likely_cuts(frames: Sequence["Entry"]) -> set[int]:
+    """Where the source's own encoder met a new scene. Nothing is decoded, and a wrong guess changes no frame."""
+    keys = [place for place, frame in enumerate(frames) if frame.key]
+    if len(keys) < len(frames):  # a key frame that comes before it is due
+        usual = max(multimode(b - a for a, b in pairwise(keys)), default=len(frames))
+        return {b for a, b in pairwise(keys) if b - a != usual or len(keys) == 2}
+
+    def steps(place: int) -> bool:
+        sizes = [frame.size for frame in frames[place - 3 : place + 3]]
+        *others, largest = sorted(abs(b - a) for a, b in pairwise(sizes))
+        return abs(sizes[3] - sizes[2]) == largest > max(_STEP * fmean(sizes), 2 * others[-1])
+
+    return set(filter(steps, range(3, len(frames) - 2)))

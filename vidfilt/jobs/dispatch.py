@@ -1,0 +1,89 @@
+"""Decides how a job runs: in one pass, in segments, or file by file."""
+
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from vidfilt.errors import PipelineError
+from vidfilt.job import Job, Report
+from vidfilt.jobs.cluster import Cluster, connected
+from vidfilt.jobs.folder import Folder, is_folder_job
+from vidfilt.jobs.segmented import Progress, Segmented, check_cuttable
+from vidfilt.media.outputs import files_of
+from vidfilt.media.segments import Uncuttable
+from vidfilt.pipeline.graph import Node
+from vidfilt.pipeline.runner import running
+
+
+@dataclass(frozen=True)
+class Manner:
+    """How the user asked for a job to be run."""
+
+    resume: bool = False
+    workers: int | None = None
+    scheduler: str | None = None
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise PipelineError(f"workers is {self.workers}, but it should be 1 or more.")
+        if self.scheduler is not None and not self.scheduler.strip():
+            raise PipelineError("the scheduler's address is empty. Give one such as tcp://10.0.0.1:8786.")
+        if self.workers and self.scheduler:
+            raise PipelineError("--workers starts a cluster, and --scheduler uses one that exists. Give one of them.")
+
+    @property
+    def segmented(self) -> bool:
+        return bool(self.resume or self.workers or self.scheduler)
+
+    def cluster(self) -> AbstractContextManager[Cluster | None]:
+        wanted = self.workers or self.scheduler
+        return connected(self.workers, self.scheduler, self.threads) if wanted else nullcontext()
+
+
+def run_job(nodes: Sequence[Node], job: Job, manner: Manner, progress: Progress) -> Report:
+    started = time.perf_counter()
+    if is_folder_job(job):
+        folder = Folder(nodes, job, redo=job.overwrite and not manner.resume, progress=progress)
+        with manner.cluster() if folder.waiting else nullcontext() as cluster:
+            run = partial(_run_file, nodes, manner, cluster, len(folder.waiting), threading.Lock())
+            folder.run(run, cluster.slots if cluster else 1)
+    else:
+        with manner.cluster() if manner.segmented and _worth_a_cluster(nodes, job) else nullcontext() as cluster:
+            _run_file(nodes, manner, cluster, 1, threading.Lock(), job, progress)
+    job.report.seconds = time.perf_counter() - started
+    return job.report
+
+
+def _worth_a_cluster(nodes: Sequence[Node], job: Job) -> bool:
+    try:
+        check_cuttable(nodes, job)
+    except Uncuttable:
+        return False
+    return any(map(Path.exists, files_of(str(job.source))))
+
+
+def _run_file(
+    nodes: Sequence[Node],
+    manner: Manner,
+    cluster: Cluster | None,
+    files: int,
+    this_machine: AbstractContextManager[object],
+    job: Job,
+    progress: Progress,
+) -> None:
+    if manner.segmented:
+        try:
+            check_cuttable(nodes, job)
+            return Segmented(nodes, job, manner.resume, cluster, progress, files).run()
+        except Uncuttable as reason:
+            job.report.summary.clear()
+            job.report.data.clear()
+            job.warn(f"{reason}, so the job runs in one pass, on this machine, and cannot be resumed.")
+    with this_machine, running(nodes, job) as clip:
+        for _ in clip:
+            progress(job.report.frames, clip.format.frame_count)
