@@ -1,5 +1,5 @@
 version: 1
-description: The quickest preset. Motion is measured coarsely, and blocks overlap by half.
+description: The quickest preset. Motion is measured coarsely, and blocks overlap less.
 parameters:
   sigma: auto
   profile:
@@ -12,7 +12,7 @@ stages:
   - opponent_colour
   - estimate_motion: {shrink: 2}
   - estimate_noise: {sigma: $sigma, profile: $profile, strength: $strength, chroma_strength: $chroma_strength}
-  - ms2t_analysis: {block: 16, hop: 8, time_hop: 8}
+  - ms2t_analysis: {block: 16, hop: 9, time_hop: 11}
   - neighbourhood_shrink
   - ms2t_synthesis
   - mean_compensation

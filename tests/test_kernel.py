@@ -13,7 +13,7 @@ import vidfilt
 from footage import clip_of, frames_of, noise, noisy, run, scene, stack
 from kernel_check import worst_error
 from vidfilt import Gain, NoiseProfile, PipelineError, Spectrum, Transform
-from vidfilt.spectral import blocks, canvas, kernel, reference
+from vidfilt.spectral import blocks, kernel, reference
 from vidfilt_ms2t.windows import boxcar, butterworth, sine, triangular
 
 CLOSE = 2e-3
@@ -120,18 +120,14 @@ def test_the_small_loops_match_their_twins():
     a, b, source = random.uniform(1, 255, (3, 41, 53)).astype(np.float32)
     corners, offsets = random.integers(-16, 50, (90, 2), np.int32), random.integers(-4, 5, (90, 2), np.int32)
     levels = random.random(90, np.float32)
-    (fast_sum, slow_sum), (fast, slow) = np.zeros((2, 41, 53), np.float32), np.zeros((2, 90), np.float32)
+    (fast_sum, slow_sum), (fast, slow) = np.array([a, a]), np.zeros((2, 90), np.float32)
     for module, plane, advantage in (kernel, fast_sum, fast), (reference, slow_sum, slow):
-        module.spread(transform, plane, corners, levels)
+        module.normalise(transform, plane, corners[:20], levels[:20], source, 1e-9, 1e-9)
         module.add_advantage(16, a, b, corners, offsets, advantage)
-    np.testing.assert_allclose(fast_sum, slow_sum, atol=1e-5)
+    np.testing.assert_allclose(fast_sum, slow_sum, rtol=1e-5)
     np.testing.assert_allclose(fast, slow, atol=2)
     assert np.count_nonzero(slow) > 20
-
-    rows, columns = random.random((2, 41), np.float32), random.random((2, 53), np.float32)
-    expected = (a + 0.5 * source) / (rows.T @ columns + b + 2)
-    canvas.divide(a, rows, columns, b, source, np.float32(0.5), np.float32(2))
-    np.testing.assert_allclose(a, expected, rtol=1e-5)
+    np.testing.assert_allclose(*(m.spread(transform, a.shape, corners, levels) for m in (kernel, reference)), atol=1e-5)
 
     table, places = random.random(256, np.float32), np.array([4, 6, 9, 12])
     y, x = (corners[:, 0, None, None] + places[:, None]).clip(0, 40), (corners[:, 1, None, None] + places).clip(0, 52)

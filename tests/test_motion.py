@@ -44,8 +44,7 @@ def test_blocks_leave_no_hole_where_the_picture_draws_apart():
     origins = tracks.follow(frames, 0, transform.grid((64, 128), 0)[:, 0], transform)
 
     def least_weight(origins):
-        reference.spread(transform, weight := np.zeros((64, 128), np.float32), origins[:, 12], np.ones(len(origins)))
-        return weight.min()
+        return reference.spread(transform, (64, 128), origins[:, 12], np.ones(len(origins))).min()
 
     assert least_weight(origins) == 0
     assert least_weight(tracks.fill_holes(origins, (64, 128), transform, 0)) > 0.01

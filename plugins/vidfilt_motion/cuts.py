@@ -27,7 +27,7 @@ def thumbnail(frame: Frame) -> Plane:
     plane = frame.planes[0]
     cell = max(1, min(plane.shape) // THUMBNAIL)
     rows, columns = (size // cell for size in plane.shape)
-    strips = plane[: rows * cell].reshape(rows, cell, -1).mean(axis=1)
+    strips = plane[: rows * cell].reshape(rows, cell, -1)[:, :: (cell // 8) | 1].mean(axis=1)
     return np.asarray(strips[:, : columns * cell].reshape(rows, columns, cell).mean(axis=2))
 
 

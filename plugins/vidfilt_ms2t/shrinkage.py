@@ -18,9 +18,10 @@ def hard_shrink(power: float, noise: float, threshold: Threshold = 5.5) -> float
 
 
 def neighbourhood_gain(power: float, noise: float, around: float, threshold: float, own_share: float) -> float:
-    ratio = threshold * noise / (own_share * power + (1.0 - own_share) * around)
-    squared = ratio * ratio
-    return 1.0 / (1.0 + squared * squared)
+    # One division is quicker than two, and the scale keeps fourth powers within float32.
+    signal, limit = (own_share * 1e-4) * power + ((1.0 - own_share) * 1e-4) * around, threshold * noise * 1e-4
+    signal, limit = signal * signal, limit * limit
+    return signal * signal / (signal * signal + limit * limit)
 
 
 class NeighbourhoodShrink(Stage):
@@ -28,7 +29,7 @@ class NeighbourhoodShrink(Stage):
 
     needs = (NoiseProfile,)
 
-    threshold: Threshold = 4.4
+    threshold: Threshold = 4.2
     own_share: float = Field(0.3, ge=0, le=1, description="A coefficient's weight against its four neighbours'.")
     tilt: float = Field(
         1, ge=0, le=2, description="How far the threshold falls at slow, coarse frequencies, where picture is likelier."

@@ -12,7 +12,7 @@ from vidfilt import Blocks, Format, Frame, Plane, Transform, kernel
 
 BLOCK, CELL = 16, 4
 SIDE = BLOCK // CELL
-MAX_BLOCKS = 800
+MAX_BLOCKS = 800  # of a plane at full size. Smaller planes get fewer
 REPEAT = 0.12  # a frame that changes by less than this share of the usual change is a repeat
 
 
@@ -54,7 +54,7 @@ def scatter(frames: Sequence[Frame], used: list[int], format: Format, plane: int
 
     shape = frames[0].planes[plane].shape
     # An odd spacing keeps the blocks out of step with a codec's.
-    spacing = int(max(BLOCK / 2, np.sqrt(shape[0] * shape[1] / MAX_BLOCKS))) | 1
+    spacing = int(max(BLOCK / 2, np.sqrt(shape[0] * format.width / MAX_BLOCKS))) | 1
     lines = [np.arange(0, max(size - BLOCK, 0) + 1, spacing) for size in shape]
     corners = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 2)
     blocks = Blocks.place(transform(len(frames)), format, frames, plane, corners)

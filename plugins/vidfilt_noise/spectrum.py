@@ -16,7 +16,8 @@ from vidfilt_noise.still import still_spectrum
 
 FREQUENCIES = np.arange(BLOCK // 2 + 1) / BLOCK
 SLOW = 3 / 16  # cycles a frame. Below this, picture drowns the noise
-STEEP = 4, 7  # slopes of log power, for each cycle a frame
+# Slopes of log power, for each cycle a frame. A little leak gives white noise a slope of up to FLAT.
+FLAT, STEEP = 0.5, (4, 7)
 QUIET_SHARE, MAX_QUIET = 0.25, 160  # of the blocks
 
 
@@ -79,7 +80,7 @@ def _shape(block_powers: Plane, depth: int, purity: float) -> NDArray[np.float64
     floor = np.average(medians, axis=0, weights=(bends * (rates < 0.5)) ** 12)
     level = gentle + (1 - gentle) * min(1, floor.mean() / np.average(medians, axis=0, weights=bends).mean())
     spatial = gentle * spatial + (1 - gentle) * floor
-    temporal = np.exp(slope * gentle * purity**4 * FREQUENCIES)
+    temporal = np.exp(1.3 * min(0, slope * gentle * purity**4 + FLAT) * FREQUENCIES)
     temporal /= np.average(temporal, weights=np.sin(np.pi * FREQUENCIES) ** 4)
     return np.asarray(level * temporal[:, None, None] * _smoothed(spatial / spatial.mean()))
 

@@ -58,19 +58,23 @@ class EstimateNoise(Stage):
     def _measured(
         self, scene: Iterator[Frame], measure: Callable[[Sequence[Frame]], NoiseProfile]
     ) -> Iterator[tuple[Frame, NoiseProfile]]:
-        """Measure at the start of the scene and then at each multiple of `span`, while that many frames remain."""
+        """Measure at the start of the scene, and then around each multiple of `span`.
+
+        Later measurements look mostly back, at frames that the filter after this stage holds anyway.
+        """
         ahead = deque(islice(scene, self.span))
-        old = new = measure(list(ahead))
-        age = 0
+        recent = deque(ahead, maxlen=self.span)
+        old = new = measure(list(recent))
+        age, lead = 0, max(1, self.span // 4)
         while ahead:
-            yield (
-                ahead.popleft(),
-                new if age >= FADE or old is new else NoiseProfile.mean([old, new], [FADE - age, age + 1]),
-            )
-            ahead.extend(islice(scene, 1))
+            fading = age < FADE and old is not new
+            yield ahead.popleft(), NoiseProfile.mean([old, new], [FADE - age, age + 1]) if fading else new
             age += 1
-            if len(ahead) == self.span and ahead[0].index % self.span == 0:
-                old, new, age = new, measure(list(ahead)), 0
+            if len(ahead) < lead and (frame := next(scene, None)):
+                ahead.append(frame)
+                recent.append(frame)
+                if (frame.index + 1) % self.span == 0:
+                    old, new, age = new, measure(list(recent)), 0
 
     def _noted(self, profiles: Iterator[tuple[Frame, NoiseProfile]], format: Format, job: Job) -> Iterator[Frame]:
         apart = self.chroma_strength is not None and format.family == "yuv"

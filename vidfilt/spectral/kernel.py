@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vidfilt import jit
-from vidfilt.planes import Plane
+from vidfilt.planes import Plane, new_plane
 from vidfilt.spectral.rules import Gain, compile_rule
 from vidfilt.spectral.transform import Origins, Transform
 
@@ -43,7 +43,10 @@ def _compile(name: str, lanes: int, size: int, depth: int, cosine: bool) -> Any:
             *(array(index, 1), array(index, 1), index, index, array(types.int32, 3, "A"), array(f32, 1)),
             *(array(f32, 1), array(f32, 2), flag, flag, index, *[array(f32, 1)] * 3, f32[::1], f32[::1]),
         ),
-        "spread_window": (f32[:, ::1], places, array(f32, 2), array(f32, 1, "A")),
+        "normalise": (
+            *(f32[:, ::1], array(types.int32, 2), array(f32, 1), array(f32, 1), array(f32, 2), f32, f32),
+            *(f32[:, ::1], types.int32[::1]),
+        ),
         "add_advantage": (array(f32, 2), array(f32, 2), places, places, f32[::1]),
     }
     names = passes.patch_passes(size, lanes) | passes.transform_passes(size, depth, cosine, lanes)
@@ -128,9 +131,21 @@ class Kernel:
         return means
 
 
-def spread(transform: Transform, plane: Plane, origins: Origins, levels: Plane) -> None:
-    """Add the product of the windows, times each level, at each [block, (top, left)]."""
-    _loop("spread_window", transform.block)(plane, origins, transform.windows[2], levels)
+def normalise(
+    transform: Transform, total: Plane, origins: Origins, levels: Plane, source: Plane, share: float, fallback: float
+) -> None:
+    """As `reference.normalise`."""
+    size, (height, width) = transform.block, total.shape
+    stride = (width + 3 * size) // 32 * 32 + 48  # an odd number of cache lines
+    work = _table(np.zeros((size + 1) * stride)).reshape(size + 1, stride)
+    lists = np.full(len(origins) + height + size, -1, np.int32)
+    _loop("normalise", size)(total, origins, levels, transform.edges[2], source, share, fallback, work, lists)
+
+
+def spread(transform: Transform, shape: tuple[int, ...], origins: Origins, levels: Plane) -> Plane:
+    """As `reference.spread`."""
+    normalise(transform, plane := new_plane(shape), origins, levels, _NOTHING.reshape(0, 0), 0, 0)
+    return plane
 
 
 def add_advantage(size: int, a: Plane, b: Plane, corners: Origins, offsets: Origins, advantage: Plane) -> None:

@@ -9,7 +9,7 @@ from vidfilt.spectral.vectors import advance, floats_at, prefetch
 SIZE = DEPTH = SLICES = PATCH = SLICE = 0
 NEEDS_AROUND = False
 _UNBOUND: Any = None
-block_of_stack = slice_of_stack = copy_patch = add_patch = add_patches = error_saved = clear_slice = _UNBOUND
+block_of_stack = slice_of_stack = copy_patch = add_row = sum_rows = add_patches = error_saved = clear_slice = _UNBOUND
 forward_time = inverse_time = forward_space = inverse_space = _UNBOUND
 call_rule = average_neighbours = rule_arguments = scalar_rule = _UNBOUND
 
@@ -107,19 +107,48 @@ def filter_blocks(
                     pixels[x] += patch[y * SIZE + x] * scale + product[y * SIZE + x] * level
 
 
-def spread_window(plane: Any, origins: Any, window: Any, levels: Any) -> None:
-    """Add a window, times each block's level, at each block's place in one plane."""
-    height, width = plane.shape
-    shape = floats_at(window.ctypes.data, 0)
-    for b in range(len(origins)):
-        top, left = origins[b, 0], origins[b, 1]
-        if 0 <= top <= height - SIZE and 0 <= left <= width - SIZE:
-            add_patch(floats_at(plane.ctypes.data, top * width + left), width, shape, levels[b])
+def normalise(
+    total: Any, origins: Any, levels: Any, edge: Any, source: Any, share: float, fallback: float, work: Any, lists: Any
+) -> None:
+    """As `reference.normalise`, or with an empty `source`, `total` becomes the weights themselves.
+
+    The window is separable. So a block adds only its top row, to a ring of rows that stays in the
+    cache, and a row's weight is a sum down that ring. `work` holds it, and `lists` the blocks of each row.
+    """
+    height, width = total.shape
+    stride = work.shape[1]
+    ring, taps = floats_at(work.ctypes.data, 0), floats_at(edge.ctypes.data, 0)
+    weights, turned = advance(ring, SIZE * stride), slice_of_stack()
+    heads = len(origins)
+    for b in range(len(origins) - 1, -1, -1):
+        if -SIZE < origins[b, 0] < height and -SIZE < origins[b, 1] < width:
+            lists[b], lists[heads + origins[b, 0] + SIZE] = lists[heads + origins[b, 0] + SIZE], b
+    for y in range(1 - SIZE, height):
+        row = advance(ring, y % SIZE * stride)
+        for x in range(stride):
+            row[x] = 0
+        b = lists[heads + y + SIZE]
+        while b >= 0:
+            add_row(advance(row, origins[b, 1] + SIZE), taps, levels[b])
+            b = lists[b]
+        if y < 0:
             continue
-        for y in range(max(0, -top), min(SIZE, height - top)):
-            pixels = floats_at(plane.ctypes.data, (top + y) * width + left)
-            for x in range(max(0, -left), min(SIZE, width - left)):
-                pixels[x] += shape[y * SIZE + x] * levels[b]
+        for age in range(SIZE):
+            turned[(y - age) % SIZE] = taps[age]
+        sum_rows(weights, advance(ring, SIZE), stride, turned, width)
+        pixels = floats_at(total.ctypes.data, y * width)
+        if not len(source):
+            for x in range(width):
+                pixels[x] = weights[x]
+            continue
+        original, faint = floats_at(source.ctypes.data, y * width), False
+        for x in range(width):
+            faint |= weights[x] < fallback * np.float32(1e7)
+        if faint:  # rare, and reading the source is half the cost
+            for x in range(width):
+                pixels[x] += share * original[x]
+        for x in range(width):
+            pixels[x] /= weights[x] + fallback
 
 
 def add_advantage(a: Any, b: Any, corners: Any, offsets: Any, advantage: Any) -> None:

@@ -48,11 +48,16 @@ def patch_passes(size: int, lanes: int) -> dict[str, Any]:
         for row, x, i in rows(code, picture, stride):
             code.store(row, x, code.load(row, x) + code.load(a, i) * a_scale + code.load(b, i) * b_scale)
 
-    @routine(lanes, VOID, FLOATS, INDEX, FLOATS, SCALAR)
-    def add_patch(code: Emitter, picture: Any, stride: Any, patch: Any, scale: Any) -> None:
-        scale = code.splat(scale)
-        for row, x, i in rows(code, picture, stride):
-            code.store(row, x, code.load(row, x) + code.load(patch, i) * scale)
+    @routine(lanes, VOID, FLOATS, FLOATS, SCALAR)
+    def add_row(code: Emitter, target: Any, row: Any, scale: Any) -> None:
+        for x in range(0, size, lanes):
+            code.store(target, x, code.load(target, x) + code.load(row, x) * code.splat(scale))
+
+    @routine(lanes, VOID, FLOATS, FLOATS, INDEX, FLOATS, INDEX)
+    def sum_rows(code: Emitter, target: Any, first: Any, stride: Any, scales: Any, width: Any) -> None:
+        terms = [(code.at(first, stride, y), code.broadcast(scales, y)) for y in range(size)]
+        with code.across(width) as x:
+            code.store(code.at(target, x), 0, reduce(add, (code.load(code.at(row, x)) * s for row, s in terms)))
 
     @routine(lanes, SCALAR, FLOATS, FLOATS, FLOATS, INDEX)
     def error_saved(code: Emitter, own: Any, still: Any, moved: Any, stride: Any) -> Any:
@@ -66,7 +71,8 @@ def patch_passes(size: int, lanes: int) -> dict[str, Any]:
         "SIZE": size,
         "copy_patch": copy_patch,
         "add_patches": add_patches,
-        "add_patch": add_patch,
+        "add_row": add_row,
+        "sum_rows": sum_rows,
         "error_saved": error_saved,
     }
 
@@ -86,6 +92,7 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int) -> dict[st
         return lambda i: tuple(code.load(source, part * patch + i * size) for part in range(parts))
 
     def column_reader(code: Emitter, source: Any) -> Callable[[int], Number]:
+        source = code.opaque(source)  # or LLVM transposes in registers, and runs out of them
         group = cache(lambda part, first: code.load_columns(source, part * patch + first, size))
         return lambda i: tuple(group(part, i - i % 4)[i % 4] for part in range(parts))
 

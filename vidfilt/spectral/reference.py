@@ -63,12 +63,22 @@ def synthesise(
         blocks = np.fft.irfftn(coefficients, (size, size, transform.depth), axes=_AXES)
     for t, places in enumerate(_frames(origins, transform.depth)):
         _add(sums[t], places, blocks[:, t] * transform.fades[1, t] * transform.windows[1])
-        spread(transform, sums[t], places, means * transform.fades[2, t])
+        _add(sums[t], places, means[:, None, None] * transform.fades[2, t] * transform.windows[2])
 
 
-def spread(transform: Transform, plane: Plane, origins: Origins, levels: Plane) -> None:
-    """Add the product of the windows, times each level, at each [block, (top, left)]."""
-    _add(plane, origins, levels[:, None, None] * transform.windows[2])
+def spread(transform: Transform, shape: tuple[int, ...], origins: Origins, levels: Plane) -> Plane:
+    """The sum of the product of the windows, times each level, at each [block, (top, left)]."""
+    plane = np.zeros(shape, np.float32)
+    for part in np.array_split(np.arange(len(origins)), len(origins) // 4096 + 1):
+        _add(plane, origins[part], levels[part, None, None] * transform.windows[2])
+    return plane
+
+
+def normalise(
+    transform: Transform, total: Plane, origins: Origins, levels: Plane, source: Plane, share: float, fallback: float
+) -> None:
+    """Divide a sum of blocks by their weights, in place. The source counts too, by a weight of `fallback`."""
+    total[:] = (total + share * source) / (spread(transform, total.shape, origins, levels) + fallback)
 
 
 def _add(plane: Plane, origins: Origins, patches: NDArray[np.floating]) -> None:

@@ -138,6 +138,10 @@ class Emitter:
             columns += [Vector(self, pick(upper, lower, p)) for p in ((0, 2, 4, 6), (1, 3, 5, 7))]
         return columns
 
+    def opaque(self, pointer: Any) -> Any:
+        """The same address, of which LLVM knows nothing. It must then read from memory what was stored there."""
+        return self.builder.asm(ir.FunctionType(pointer.type, [pointer.type]), "", "=r,0", [pointer], False)
+
     def total(self, vector: Vector) -> Any:
         """The sum of a vector's lanes."""
         value, step = vector.value, self.lanes
@@ -146,9 +150,10 @@ class Emitter:
         return self.builder.extract_element(value, I32(0))
 
     @contextmanager
-    def across(self, count: int) -> Iterator[Any]:
-        """A loop over the first index of each vector in `count` floats."""
-        with cgutils.for_range(self.builder, I64(count // self.lanes)) as loop:
+    def across(self, count: Any) -> Iterator[Any]:
+        """A loop over the first index of each vector that `count` floats reach into."""
+        padded = self.builder.add(I64(count) if isinstance(count, int) else count, I64(self.lanes - 1))
+        with cgutils.for_range(self.builder, self.builder.sdiv(padded, I64(self.lanes))) as loop:
             yield self.builder.mul(loop.index, I64(self.lanes))
 
 
