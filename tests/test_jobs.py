@@ -156,6 +156,20 @@ def test_a_damaged_input_gives_the_frames_that_a_single_pass_finds():
     assert joined.warnings == single.warnings != []
 
 
+def test_warnings_about_the_input_are_those_of_a_single_pass():
+    sizes = [Path(make("part.h264", f"-s {size}", frames=30)).read_bytes() for size in ("64x48", "32x32", "32x32")]
+    Path("resized.h264").write_bytes(b"".join(sizes))
+    Path("long.srt").write_text("1\n00:00:00,000 --> 00:00:09,000\nThis outlasts the picture.\n")
+    ffmpeg(f"-i {make('plain.mkv', '-g 10')} -i long.srt -c copy subtitled.mkv")
+    Path("subtitled.mkv").write_bytes(Path("subtitled.mkv").read_bytes().replace(b"DURATION", b"UNSTATED"))
+    Path("short.mkv").write_bytes((whole := Path("plain.mkv").read_bytes())[: len(whole) * 4 // 5])
+    for name, count in (("resized.h264", 1), ("subtitled.mkv", 0), ("short.mkv", 1)):
+        single, joined = (smear().run(name, "out.mkv", overwrite=True, resume=each) for each in (False, True))
+        assert len(joined.data["segments"]["starts"]) > 2
+        assert joined.warnings == single.warnings
+        assert len(single.warnings) == count
+
+
 def test_planning_decodes_only_the_first_frames_and_a_segment_seeks(monkeypatch):
     monkeypatch.setattr(cutting, "LENGTH", 100)
     decode, count = Decoder._decode, []

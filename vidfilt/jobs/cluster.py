@@ -23,6 +23,8 @@ CONNECT_SECONDS = 15
 WORKER_SECONDS = 60
 _POLL_SECONDS = 0.1
 _NEWS_SECONDS = 1.0
+# Ctrl-C reaches every process of the terminal, but it is for the client to end the workers.
+_IGNORE_INTERRUPTS = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     # Dask's own list also has malloc give each freed frame back to the system.
@@ -71,6 +73,7 @@ def _start_local(workers: int, stack: ExitStack) -> Any:
         scheduler_kwargs={"dashboard": False},
         memory_limit=0,  # Dask would pause a worker for frames that it cannot spill
         local_directory=stack.enter_context(tempfile.TemporaryDirectory(prefix="vidfilt-", ignore_cleanup_errors=True)),
+        preload=[_IGNORE_INTERRUPTS],
         silence_logs=logging.CRITICAL,
     )
     return stack.enter_context(cluster)

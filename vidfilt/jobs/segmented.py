@@ -175,8 +175,6 @@ class Segmented:
             if (facts := facts_of(task.path, task.key)) is None:
                 raise VidfiltError(f"{task.path} was lost or damaged after it was made. Check the storage.")
             told.append(facts)
-            for warning in facts["warnings"]:
-                join.warn(warning.replace(portable.source, str(join.source)))
             for output, header in zip(join.outputs, facts["headers"], strict=True):
                 output.begin_segment(header, map(Fraction, facts["times"]))
             for packet in packets_of(task.path):
@@ -185,6 +183,7 @@ class Segmented:
         for output in join.outputs:
             output.finish()
         join.report.frames = total
+        summary.warn(join, told, portable.source)
         summary.merge(join, told)
 
 

@@ -7,6 +7,15 @@ from vidfilt.job import Job
 from vidfilt.jobs.segment_file import Facts
 
 
+def warn(job: Job, segments: Sequence[Facts], source: str) -> None:
+    """Give each warning once, with the first time at which it arose. `source` is the workers' name for the input."""
+    first: dict[str, str] = {}
+    for warning in (warning for facts in segments for warning in facts["warnings"]):
+        first.setdefault(re.sub(r"[\d:]+:\d\d\.\d{3}", "", warning), warning)
+    for warning in first.values():
+        job.warn(warning.replace(source, str(job.source)))
+
+
 def merge(job: Job, segments: Sequence[Facts]) -> None:
     own, job.report.summary = job.report.summary, {}  # of the outputs, and from setting the stages up
     for topic in dict.fromkeys(topic for facts in segments for topic in facts["summary"] if topic not in own):

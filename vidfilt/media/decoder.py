@@ -43,6 +43,7 @@ class Decoder:
         self._damaged = 0
         self._read = 0  # packets of the video
         self._reached = Fraction(0)  # by any stream
+        self._sought = False
         self._byte: int | None = None
 
     def _nominal_rate(self) -> Fraction:
@@ -135,6 +136,7 @@ class Decoder:
                 if picture.pts is None or picture.pts * self.time_base > since:
                     break
                 if picture.key_frame:
+                    self._sought = True
                     return chain([picture], pictures)
         source.container, source.failure = source.open(), None
         source.video = source.container.streams[source.video.index]
@@ -177,10 +179,8 @@ class Decoder:
     def _video_packets(self) -> Iterator[Any]:
         """Yields False for a packet of another stream, so that a caller can stop at any time."""
         for packet in self.source.packets():
-            if (time := packet_time(packet)) is not None:
-                self._reached = max(self._reached, time + (packet.duration or 0) * (fraction(packet.time_base) or 0))
+            self._count(packet)
             if packet.stream.index == self.source.video.index:
-                self._read += 1
                 self._byte = None if packet.pos is None else packet.pos + packet.size
                 yield packet
             else:
@@ -188,14 +188,29 @@ class Decoder:
                     self.taps.put(packet)
                 yield False
 
+    def _count(self, packet: Any) -> None:
+        self._read += packet.stream.index == self.source.video.index
+        if (time := packet_time(packet)) is not None:
+            self._reached = max(self._reached, time + (packet.duration or 0) * (fraction(packet.time_base) or 0))
+
+    def _cut_short(self, end: Fraction, stated: Fraction, damaged: bool) -> bool:
+        source = self.source
+        complete = 0 < source.video.frames <= self._read and not damaged
+        reached = end if self._own_length else max(end, self._reached)  # it may be the sound that is longer
+        short = not complete and stated - reached > max(Fraction(1, 10), 2 / self.rate)
+        if short and self._sought:  # what the seek passed over may account for it, such as a long subtitle
+            self._sought, self._read, whole = False, 0, source.open()
+            for packet in source.other_packets(whole, set(range(len(whole.streams))), None):
+                self._count(packet)
+            return self._cut_short(end, stated, damaged)
+        return short
+
     def _check_end(self, end: Fraction, damaged: bool) -> None:
         source, stated = self.source, self.stated_end
         name, at = source.container.format.name, clock(end - source.start)
-        complete = 0 < source.video.frames <= self._read and not damaged
-        reached = end if self._own_length else max(end, self._reached)  # it may be the sound that is longer
         # Where FFmpeg has to estimate the length, it says nothing of what is missing.
         reliable = name.startswith(("mov", "matroska", "avi", "mxf", "asf", "flv"))
-        if reliable and stated and not complete and stated - reached > max(Fraction(1, 10), 2 / self.rate):
+        if reliable and stated and self._cut_short(end, stated, damaged):
             self._warn(
                 f"{source.label} was cut short: the picture ends at {at}, but should last until "
                 f"{clock(stated - source.start)}. About {round((stated - end) * self.rate)} frames are missing."
