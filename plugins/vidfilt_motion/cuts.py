@@ -15,7 +15,7 @@ from vidfilt import Clip, Frame, Job, Plane, Stage
 RADIUS = 3  # frames on each side that a change is held against
 THUMBNAIL = 32  # cells along the shorter side. Averaging cells leaves little of the noise
 MAX_SHIFT = 3  # cells, so that a fast pan is not a change
-UNLIKE = 0.45  # the least change, as a share of what unrelated pictures would show
+UNLIKE = 0.3  # the least change, as a share of what unrelated pictures would show
 
 
 class Change(NamedTuple):
@@ -72,4 +72,5 @@ class DetectCuts(Stage):
         if not (own and others):
             return False
         usual = others[-2:][0]  # the largest may be another cut
-        return own.error > self.threshold * usual and own.error > UNLIKE * own.variance
+        unlike = UNLIKE if len(others) == 2 * RADIUS else 2 * UNLIKE  # near an end, less is known of what is usual
+        return own.error > self.threshold * usual and own.error > unlike * own.variance

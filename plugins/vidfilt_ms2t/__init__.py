@@ -2,7 +2,7 @@
 
 from vidfilt import Registry, hookimpl
 from vidfilt_ms2t.bayes import BayesShrink
-from vidfilt_ms2t.shrinkage import PphcsShrink, hard_shrink, NeighbourhoodShrink
+from vidfilt_ms2t.shrinkage import NeighbourhoodShrink, PphcsShrink, hard_shrink
 from vidfilt_ms2t.transform import MeanCompensation, Ms2tAnalysis, Ms2tSynthesis
 from vidfilt_ms2t.whole_clip import WholeClipShrink
 from vidfilt_ms2t.windows import WINDOWS

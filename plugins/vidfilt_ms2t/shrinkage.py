@@ -29,15 +29,15 @@ class NeighbourhoodShrink(Stage):
 
     needs = (NoiseProfile,)
 
-    threshold: Threshold = 4.2
+    threshold: Threshold = 4.1
     own_share: float = Field(0.3, ge=0, le=1, description="A coefficient's weight against its four neighbours'.")
     tilt: float = Field(
-        1, ge=0, le=2, description="How far the threshold falls at slow, coarse frequencies, where picture is likelier."
+        1, ge=0, le=4, description="How far the threshold falls at slow, coarse frequencies, where picture is likelier."
     )
 
     def apply(self, spectrum: Spectrum) -> Spectrum:
         rate, down, across = np.abs(np.broadcast_arrays(*np.ix_(*spectrum.transform.frequencies)))
-        slant = np.interp(rate, (0, 3 / 16), (0.7, 1)) * (0.9 + 0.4 * np.hypot(down, across))
+        slant = np.interp(rate, (0, 3 / 16), (0.84, 1)) * (0.95 + 0.2 * np.hypot(down, across))
         parameters = {"threshold": self.threshold * slant**self.tilt, "own_share": self.own_share}
         return spectrum.shrink(Gain(neighbourhood_gain, parameters))
 

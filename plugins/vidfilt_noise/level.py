@@ -64,13 +64,15 @@ def noise_curve(cells: Cells, live: NDArray[np.bool_], frames: int) -> tuple[Pla
     evenness = np.minimum(1, np.clip(usual(spread), chance, chance**2) * chance**0.2 / spread)
     evenness *= np.minimum(1, chance**1.7 / wobble)
     likely = np.minimum(np.maximum(flutter - rise * detail, 0.1 * flutter), flutter * evenness)
-    steepest = np.minimum(2 * np.maximum(rise, np.average(rise, weights=np.sqrt(counts))), MAX_LEAK)
+    # Across bands, a rise can also be noise that grows with brightness, so that one is believed only so far.
+    shared = max(np.average(rise, weights=np.sqrt(counts)), min(_band(cells, frames).rise, 0.15))
+    steepest = np.minimum(2 * np.maximum(rise, shared), MAX_LEAK)
     least = np.clip((flutter - steepest * detail) * evenness**4, 0, likely)
 
     weights = ((1 - least / flutter) ** 2 + 0.002 + 0.3 / counts) ** -2
     weights[np.abs(levels - 128) > UNCLIPPED] *= 1e-6
     nearness = weights * np.exp(-0.5 * np.square((levels[:, None] - levels) / REACH))
-    expected = np.exp(nearness @ np.log(likely) / nearness.sum(axis=1))
+    expected = np.exp(nearness @ np.log((least + likely) / 2) / nearness.sum(axis=1))
     curve = expected.clip(least, likely) - ALIASING * np.interp(np.median(cells.texture), BUSY, (0, 1))
     return levels.astype(np.float32), curve.clip(0).astype(np.float32)
 

@@ -17,7 +17,7 @@ from vidfilt_noise.still import still_spectrum
 FREQUENCIES = np.arange(BLOCK // 2 + 1) / BLOCK
 SLOW = 3 / 16  # cycles a frame. Below this, picture drowns the noise
 # Slopes of log power, for each cycle a frame. A little leak gives white noise a slope of up to FLAT.
-FLAT, STEEP = 0.5, (4, 7)
+FLAT, STEEP = 0.3, (4, 7)
 QUIET_SHARE, MAX_QUIET = 0.25, 160  # of the blocks
 
 
