@@ -13,7 +13,7 @@ stages:
   - estimate_motion
   - estimate_noise: {sigma: $sigma, profile: $profile, strength: $strength, chroma_strength: $chroma_strength}
   - ms2t_analysis: {block: 16, hop: 8, time_hop: 4}
-  - neighbourhood_shrink
+  - neighbourhood_shrink: {gate: 1.1}
   - ms2t_synthesis
   - mean_compensation
   - restore_colour

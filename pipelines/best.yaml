@@ -18,7 +18,7 @@ stages:
       strength: $strength
       chroma_strength: $chroma_strength
   - ms2t_analysis: {block: 16, hop: 8, time_hop: 4}
-  - neighbourhood_shrink
+  - neighbourhood_shrink: {gate: 1.1}
   - ms2t_synthesis
   - mean_compensation: {id: guide}
   - bm3d: {from: {clip: noisy, guide: guide}, radius: 5, step: 6}

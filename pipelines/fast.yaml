@@ -13,7 +13,7 @@ stages:
   - estimate_motion: {shrink: 2}
   - estimate_noise: {sigma: $sigma, profile: $profile, strength: $strength, chroma_strength: $chroma_strength}
   - ms2t_analysis: {block: 16, hop: 9, time_hop: 11}
-  - neighbourhood_shrink
+  - neighbourhood_shrink: {gate: 1.2}
   - ms2t_synthesis
   - mean_compensation
   - restore_colour

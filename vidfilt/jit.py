@@ -5,6 +5,7 @@ import inspect
 import logging
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, wraps
 from pathlib import Path
 from types import FunctionType
@@ -81,6 +82,7 @@ def compile_function(function: FunctionType, signature: Any = None, **options: A
     dispatcher = numba.njit(nogil=True, **OPTIONS, **options)(function)
     try:
         dispatcher.enable_caching()
+        _load_quickly(dispatcher)
     except RuntimeError:
         _warn_uncached()
     if signature is not None:
@@ -91,14 +93,35 @@ def compile_function(function: FunctionType, signature: Any = None, **options: A
 
 def compile_callback(function: FunctionType, signature: Any) -> Any:
     """A cached C function."""
-    import numba
+    from numba.core.ccallback import CFunc
 
     _announce_compiling()
+    callback = CFunc(function, (signature.args, signature.return_type), {}, dict(OPTIONS))
     try:
-        return numba.cfunc(signature, cache=True, **OPTIONS)(function)
+        callback.enable_caching()
+        _load_quickly(callback)
     except RuntimeError:
         _warn_uncached()
-        return numba.cfunc(signature, **OPTIONS)(function)
+    callback.compile()
+    return callback
+
+
+def _load_quickly(compiled: Any) -> None:
+    """Before numba reads cached code, it imports its whole compiler and SciPy: a third of a job's start-up.
+
+    Cached code needs only the runtime's symbols. On a miss, compiling imports the rest.
+    """
+    from numba.core.runtime import rtsys
+
+    def load(signature: Any, context: Any) -> Any:
+        import numba.cpython.hashing  # noqa: F401  (the one module that adds symbols as it is imported)
+
+        rtsys.initialize(context)
+        with suppress(OSError):
+            return read(signature, context)
+
+    if read := getattr(getattr(compiled, "_cache", None), "_load_overload", None):  # these are numba's private names
+        compiled._cache.load_overload = load
 
 
 @cache

@@ -8,6 +8,7 @@ from pydantic import Field
 from vidfilt import Blocks, Gain, NoiseProfile, PipelineError, Spectrum, Stage, shrink_rule
 
 Threshold = Annotated[float, Field(ge=0, le=1000, description="In units of the noise's mean power.")]
+FAST = 1 / 16  # cycles a frame
 REDUNDANT_COLOURS = ((1, 1, 1), (1, -1, 0), (0, 1, -1), (-1, 0, 1))
 
 
@@ -29,17 +30,23 @@ class NeighbourhoodShrink(Stage):
 
     needs = (NoiseProfile,)
 
-    threshold: Threshold = 4.1
+    threshold: Threshold = 4.25
     own_share: float = Field(0.3, ge=0, le=1, description="A coefficient's weight against its four neighbours'.")
     tilt: float = Field(
         1, ge=0, le=4, description="How far the threshold falls at slow, coarse frequencies, where picture is likelier."
+    )
+    gate: float = Field(
+        0,
+        ge=0,
+        le=10,
+        description="Drop a fast temporal frequency whole, and quickly, under this multiple of the noise.",
     )
 
     def apply(self, spectrum: Spectrum) -> Spectrum:
         rate, down, across = np.abs(np.broadcast_arrays(*np.ix_(*spectrum.transform.frequencies)))
         slant = np.interp(rate, (0, 3 / 16), (0.84, 1)) * (0.95 + 0.2 * np.hypot(down, across))
         parameters = {"threshold": self.threshold * slant**self.tilt, "own_share": self.own_share}
-        return spectrum.shrink(Gain(neighbourhood_gain, parameters))
+        return spectrum.shrink(Gain(neighbourhood_gain, parameters, self.gate * (rate[:, 0, 0] >= FAST)))
 
 
 def hard_magnitude(power: float, noise: float, threshold: float) -> float:

@@ -1,5 +1,7 @@
 """The command line. Its modules import the rest of vidfilt only when a command runs."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -67,6 +69,8 @@ def _options(
 def main() -> None:
     # Matrices here are tiny, and OpenBLAS's own threads would only spin on the job's cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # imports make a million objects, and no garbage worth looking for
+    atexit.register(gc.freeze)  # nor is there any need to collect them on the way out
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
     try:
         app(prog_name="vidfilt")

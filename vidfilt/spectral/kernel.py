@@ -41,7 +41,7 @@ def _compile(name: str, lanes: int, size: int, depth: int, cosine: bool) -> Any:
     signatures = {
         "filter_blocks": (
             *(array(index, 1), array(index, 1), index, index, array(types.int32, 3, "A"), array(f32, 1)),
-            *(array(f32, 1), array(f32, 2), flag, flag, index, *[array(f32, 1)] * 3, f32[::1], f32[::1]),
+            *(array(f32, 1), array(f32, 2), flag, flag, index, *[array(f32, 1)] * 4, f32[::1], f32[::1]),
         ),
         "normalise": (
             *(f32[:, ::1], array(types.int32, 2), array(f32, 1), array(f32, 1), array(f32, 2), f32, f32),
@@ -73,6 +73,7 @@ class Rule:
 
     address: int
     noise: Plane
+    gates: Plane
     parameters: Plane
     tables: Plane
 
@@ -83,6 +84,7 @@ class Rule:
         return cls(
             compile_rule(gain.rule, frozenset(tables), noise.shape[-1]).address,
             _table(noise.swapaxes(1, 2)),
+            _table(noise.sum(axis=(1, 2)) * np.asarray(gain.gate)),
             _table([v for name, v in values.items() if name not in tables]),  # type: ignore[arg-type]
             _table(list(tables.values())),
         )
@@ -106,7 +108,7 @@ class Kernel:
 
     def powers(self, origins: Origins) -> Plane:
         powers = np.empty((len(origins), *self._transform.shape), np.float32)
-        self._call(origins, Rule(0, _NOTHING, _NOTHING, _NOTHING), _NOTHING, False, powers.reshape(-1))
+        self._call(origins, Rule(0, _NOTHING, _NOTHING, _NOTHING, _NOTHING), _NOTHING, False, powers.reshape(-1))
         return powers.swapaxes(2, 3)
 
     def _call(self, origins: Origins, rule: Rule, noise_scales: Plane, restore_means: bool, powers: Plane) -> Plane:
@@ -123,6 +125,7 @@ class Kernel:
             restore_means,
             rule.address,
             rule.noise,
+            rule.gates,
             rule.parameters,
             rule.tables,
             means,

@@ -10,7 +10,7 @@ SIZE = DEPTH = SLICES = PATCH = SLICE = 0
 NEEDS_AROUND = False
 _UNBOUND: Any = None
 block_of_stack = slice_of_stack = copy_patch = add_row = sum_rows = add_patches = error_saved = clear_slice = _UNBOUND
-forward_time = inverse_time = forward_space = inverse_space = _UNBOUND
+forward_time = inverse_time = forward_space = inverse_space = slice_power = _UNBOUND
 call_rule = average_neighbours = rule_arguments = scalar_rule = _UNBOUND
 
 
@@ -27,6 +27,7 @@ def filter_blocks(
     restore_means: bool,
     rule: int,
     noise: Any,
+    gates: Any,
     parameters: Any,
     tables: Any,
     means: Any,
@@ -68,10 +69,13 @@ def filter_blocks(
             # A block's rows are too many streams for the processor's own prefetcher.
             for t in range(k * DEPTH // SLICES, (k + 1) * DEPTH // SLICES):
                 corner = origins[following, t, 0] * width + origins[following, t, 1] + SIZE - 1
-                for y in range(SIZE // 2, SIZE):
+                for y in range(SIZE):
                     prefetch(floats_at(sources[t], corner + y * width))
                     prefetch(floats_at(sums[t], corner + y * width))
             data = advance(work, k * SLICE)
+            if not len(powers) and gates[k] and slice_power(data) < gates[k] * noise_scales[b]:
+                clear_slice(data)
+                continue
             forward_space(data, spare, power)
             if len(powers):
                 found = floats_at(powers.ctypes.data, (b * SLICES + k) * area)

@@ -149,6 +149,12 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int) -> dict[st
             for y, z in along(column_reader(code, code.at(spare, x, size)), +1):
                 write(code, code.at(data, x), y, z)
 
+    @routine(lanes, SCALAR, FLOATS)
+    def slice_power(code: Emitter, data: Any) -> Any:
+        """The sum of the powers that the transform in space would give, by Parseval's theorem."""
+        values = [code.load(data, part * patch + i) for part in range(parts) for i in range(0, area, lanes)]
+        return code.total(reduce(add, (reduce(add, (v * v for v in values[n::4])) for n in range(4))) * area)
+
     @routine(lanes, VOID, FLOATS)
     def clear_slice(code: Emitter, data: Any) -> None:
         for i in range(0, parts * patch, lanes):
@@ -170,6 +176,7 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int) -> dict[st
         "inverse_time": inverse_time,
         "forward_space": forward_space,
         "inverse_space": inverse_space,
+        "slice_power": slice_power,
         "clear_slice": clear_slice,
         "call_rule": call_rule,
     }

@@ -47,7 +47,8 @@ def shrink(coefficients: Coefficients, gain: Gain, noise: Plane) -> Coefficients
     with np.errstate(all="ignore"):
         arguments = [offered[name] for name in inspect.signature(gain.rule).parameters]
         gains = np.vectorize(gain.rule, otypes=[float])(*arguments)
-    return np.asarray(coefficients * np.where(np.isfinite(gains), gains, 1))
+    passes = power.sum(axis=(2, 3)) >= np.asarray(gain.gate) * noise.sum(axis=(2, 3))
+    return np.asarray(coefficients * np.where(np.isfinite(gains), gains, 1) * passes[..., None, None])
 
 
 def synthesise(

@@ -25,6 +25,9 @@ class Gain:
 
     rule: Callable[..., float]
     parameters: Mapping[str, ArrayLike] = field(default_factory=dict)
+    # A temporal frequency whose total power is under this multiple of the noise's is dropped whole, which
+    # spares its transform and the rule. One number, or one for each temporal frequency.
+    gate: ArrayLike = 0
 
     def values(self) -> dict[str, ArrayLike]:
         """Every parameter, in the rule's order, with defaults filled in."""
