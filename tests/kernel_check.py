@@ -10,7 +10,11 @@ from vidfilt_ms2t.windows import sine
 
 def worst_error(transform, gain=None):
     """Over blocks that move, some of them hanging over the edges, in code values."""
-    gain = gain or Gain(neighbourhood_gain, {"threshold": np.full(transform.shape, 4), "own_share": 0.3})
+    gain = gain or Gain(
+        neighbourhood_gain,
+        {"threshold": np.full(transform.shape, 4), "own_share": 0.3},
+        gate=np.arange(transform.shape[0]) % 2 * 4,
+    )
     random, shape = np.random.default_rng(0), (41, 53)
     planes = list(random.uniform(0, 255, (transform.depth, *shape)).astype(np.float32))
     origins = random.integers(-transform.block, 50, (60, transform.depth, 2), dtype=np.int32)

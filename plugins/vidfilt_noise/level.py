@@ -41,8 +41,8 @@ def live_cells(cells: Cells, depth: int) -> NDArray[np.bool_]:
     """Leaves out black bars, clipped areas, overlays, what a codec froze, and things that change only once."""
     live = (cells.flutter > DEAD * 4.0 ** (8 - depth)) & (cells.steadiness > 0.15)
     if live.any():
-        flat = cells.texture[live] <= np.median(cells.texture[live])
-        live &= cells.flutter > FROZEN * np.median(cells.flutter[live][flat])
+        flat = cells.texture[live] <= _middle(cells.texture[live])
+        live &= cells.flutter > FROZEN * _middle(cells.flutter[live][flat])
     return np.asarray(live)
 
 
@@ -73,27 +73,32 @@ def noise_curve(cells: Cells, live: NDArray[np.bool_], frames: int) -> tuple[Pla
     weights[np.abs(levels - 128) > UNCLIPPED] *= 1e-6
     nearness = weights * np.exp(-0.5 * np.square((levels[:, None] - levels) / REACH))
     expected = np.exp(nearness @ np.log((least + likely) / 2) / nearness.sum(axis=1))
-    curve = expected.clip(least, likely) - ALIASING * np.interp(np.median(cells.texture), BUSY, (0, 1))
+    curve = expected.clip(least, likely) - ALIASING * np.interp(_middle(cells.texture), BUSY, (0, 1))
     return levels.astype(np.float32), curve.clip(0).astype(np.float32)
 
 
 def _band(cells: Cells, frames: int) -> Band:
-    order = np.argsort(cells.texture, kind="stable")
+    order = np.argsort(cells.texture)
     flutter, steadiness, texture, brightness = (values[order] for values in cells)
     count = max(len(order) // 10, min(12, len(order) // 2))
     # Texture that is faint beside the noise is mostly noise itself, so all such cells count as flat.
-    faint = texture[count - 1] + 0.15 * np.median(flutter[: 3 * count])
+    faint = texture[count - 1] + 0.15 * _middle(flutter[: 3 * count])
     count = max(count, min(int(np.searchsorted(texture, faint)), 2 * len(order) // 3))
     flat, rough = slice(count), slice(count, 3 * count)
-    level, detail = _typical(flutter[flat]), float(np.median(texture[flat]))
-    rise = (_typical(flutter[rough]) - level) / (float(np.median(texture[rough])) - detail + 1e-6)
-    quietest = np.argsort(flutter[: 3 * count], kind="stable")[: max(1, len(flutter[: 3 * count]) // 5)]
+    level, detail = _typical(flutter[flat]), _middle(texture[flat])
+    rise = (_typical(flutter[rough]) - level) / (_middle(texture[rough]) - detail + 1e-6)
     # Two halves of one cell differ by chance alone. The tenth percentile lies 1.9 median deviations down.
-    wobble = np.exp(1.9 * np.median(1 - steadiness[: 3 * count]))
-    detail, spread = max(0.0, detail - level * 2 / frames), level / float(np.median(flutter[quietest]))
-    return Band(float(np.median(brightness)), count, level, detail, min(max(rise, 0.01), MAX_LEAK), spread, wobble)
+    wobble = np.exp(1.9 * _middle(1 - steadiness[: 3 * count]))
+    detail, spread = max(0.0, detail - level * 2 / frames), level / _middle(flutter[: 3 * count], 0.1)
+    return Band(_middle(brightness), count, level, detail, min(max(rise, 0.01), MAX_LEAK), spread, wobble)
 
 
 def _typical(values: Plane) -> float:
     """The mean, without the outliers that passing objects make."""
-    return float(values[values <= 2.5 * np.median(values)].mean())
+    return float(values[values <= 2.5 * _middle(values)].mean())
+
+
+def _middle(values: Plane, share: float = 0.5) -> float:
+    """The median, or another quantile. NumPy's own takes ten times as long on arrays so short."""
+    place = int(share * len(values))
+    return float(np.partition(values, place)[place])

@@ -20,7 +20,7 @@ from vidfilt.pipeline.graph import Node, Wire
 from vidfilt.pipeline.memory import check_fit
 from vidfilt.planes import release_spare_planes
 
-MAX_READ_AHEAD = 8
+MAX_READ_AHEAD = 4
 
 
 @dataclass
@@ -127,22 +127,25 @@ class _Wiring:
                 parts = [getattr(result, port.name) if isinstance(result, tuple) else result for result in results]
                 if not isinstance(parts[0], port.kind):
                     raise TypeError(f"apply returned {type(parts[0]).__name__} in place of a {port.kind.__name__}")
-                self._offer(Wire(number, port.name), node, parts, whole)
+                idle = any(each and each.parts[0] is parts[0] for each in inputs)
+                self._offer(Wire(number, port.name), node, parts, whole, idle)
 
-    def _offer(self, wire: Wire, node: Node, parts: list[Any], whole: Format | None) -> None:
+    def _offer(self, wire: Wire, node: Node, parts: list[Any], whole: Format | None, idle: bool) -> None:
+        """An `idle` stage handed its input back, which needs no thread and no buffer."""
         count = self.readers[wire]
         if not count:
             for part in parts:
                 part.close()
             return
         # Stages with much context take and give their frames in bursts.
-        contexts = [self._reach(node), *(each.stage.context for each in self.nodes.values() if wire in each.inputs)]
+        readers = (each for each in self.nodes.values() if wire in each.inputs)
+        contexts = [self._reach(node), *(each.stage.context for each in readers)]
         depth = min(max(2, max(contexts) // 2), MAX_READ_AHEAD)
         self.lag.append((node.stage.context + depth + 3 * self.job.threads, parts[0].format))
         # A lazy stage's frames are held twice over: as they came, and as sums.
         share = 0.4 if isinstance(parts[0], Clip) else 2
         self.held += [(1 + int(share * node.stage.context), part.format) for part in parts]
-        if isinstance(parts[0], Clip):
+        if isinstance(parts[0], Clip) and not idle:
             parts = [self._overlapped(node, clip, depth) for clip in parts]
         self.streams[wire] = [_Stream(each, whole) for each in zip(*(part.fork(count) for part in parts), strict=True)]
 

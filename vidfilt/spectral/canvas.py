@@ -26,7 +26,7 @@ class Canvas:
     def open(self) -> Plane:
         if self.total is None:
             self.total = new_plane(self.source.shape)
-            self.total.fill(0)
+            self.total.view(np.uint8).fill(0)  # as bytes, it is one memset
         return self.total
 
     def record(self, blocks: Blocks, t: int, means: Plane | None) -> None:

@@ -138,9 +138,11 @@ def normalise(
     transform: Transform, total: Plane, origins: Origins, levels: Plane, source: Plane, share: float, fallback: float
 ) -> None:
     """As `reference.normalise`."""
+    from vidfilt.spectral.passes import BATCH
+
     size, (height, width) = transform.block, total.shape
     stride = (width + 3 * size) // 32 * 32 + 48  # an odd number of cache lines
-    work = _table(np.zeros((size + 1) * stride)).reshape(size + 1, stride)
+    work = _table(np.zeros((size + 2 * BATCH) * stride, np.float32)).reshape(-1, stride)
     lists = np.full(len(origins) + height + size, -1, np.int32)
     _loop("normalise", size)(total, origins, levels, transform.edges[2], source, share, fallback, work, lists)
 

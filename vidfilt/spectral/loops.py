@@ -6,7 +6,7 @@ import numpy as np
 
 from vidfilt.spectral.vectors import advance, floats_at, prefetch
 
-SIZE = DEPTH = SLICES = PATCH = SLICE = 0
+SIZE = BATCH = DEPTH = SLICES = PATCH = SLICE = 0
 NEEDS_AROUND = False
 _UNBOUND: Any = None
 block_of_stack = slice_of_stack = copy_patch = add_row = sum_rows = add_patches = error_saved = clear_slice = _UNBOUND
@@ -122,37 +122,36 @@ def normalise(
     height, width = total.shape
     stride = work.shape[1]
     ring, taps = floats_at(work.ctypes.data, 0), floats_at(edge.ctypes.data, 0)
-    weights, turned = advance(ring, SIZE * stride), slice_of_stack()
     heads = len(origins)
     for b in range(len(origins) - 1, -1, -1):
         if -SIZE < origins[b, 0] < height and -SIZE < origins[b, 1] < width:
             lists[b], lists[heads + origins[b, 0] + SIZE] = lists[heads + origins[b, 0] + SIZE], b
-    for y in range(1 - SIZE, height):
-        row = advance(ring, y % SIZE * stride)
+    for y in range(1 - SIZE, height + BATCH - 1):
+        row = advance(ring, y % (SIZE + BATCH) * stride)
         for x in range(stride):
             row[x] = 0
-        b = lists[heads + y + SIZE]
+        b = lists[heads + y + SIZE] if y < height else -1
         while b >= 0:
             add_row(advance(row, origins[b, 1] + SIZE), taps, levels[b])
             b = lists[b]
-        if y < 0:
+        if y < 0 or y % BATCH < BATCH - 1:
             continue
-        for age in range(SIZE):
-            turned[(y - age) % SIZE] = taps[age]
-        sum_rows(weights, advance(ring, SIZE), stride, turned, width)
-        pixels = floats_at(total.ctypes.data, y * width)
-        if not len(source):
+        batch, first = advance(ring, (SIZE + BATCH) * stride), y + 1 - BATCH
+        sum_rows(batch, advance(ring, SIZE), y, stride, taps, width)
+        for line in range(first, min(y + 1, height)):
+            weights, pixels = advance(batch, (line - first) * stride), floats_at(total.ctypes.data, line * width)
+            if not len(source):
+                for x in range(width):
+                    pixels[x] = weights[x]
+                continue
+            original, faint = floats_at(source.ctypes.data, line * width), False
             for x in range(width):
-                pixels[x] = weights[x]
-            continue
-        original, faint = floats_at(source.ctypes.data, y * width), False
-        for x in range(width):
-            faint |= weights[x] < fallback * np.float32(1e7)
-        if faint:  # rare, and reading the source is half the cost
+                faint |= weights[x] < fallback * np.float32(1e7)
+            if faint:  # rare, and reading the source is half the cost
+                for x in range(width):
+                    pixels[x] += share * original[x]
             for x in range(width):
-                pixels[x] += share * original[x]
-        for x in range(width):
-            pixels[x] /= weights[x] + fallback
+                pixels[x] /= weights[x] + fallback
 
 
 def add_advantage(a: Any, b: Any, corners: Any, offsets: Any, advantage: Any) -> None:

@@ -7,7 +7,7 @@ real one for the DCT. A slice's spectrum is held transposed, as [kx, ky].
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache, reduce
-from operator import add
+from operator import add, mul
 from typing import Any
 
 from llvmlite import ir
@@ -16,10 +16,11 @@ from numba.core import cgutils
 
 from vidfilt.spectral import butterflies
 from vidfilt.spectral.butterflies import Number
-from vidfilt.spectral.vectors import FLOATS, Emitter, Vector, routine, stack_floats
+from vidfilt.spectral.vectors import FLOATS, I64, Emitter, Vector, routine, stack_floats
 
 VOID, INDEX, SCALAR = types.void, types.intp, types.float32
 TINY_POWER = 1e-12
+BATCH = 4  # rows of weights that are summed together
 # (power, noise, noise scale, parameters, tables, table stride, gain out) -> whether any gain is not 0
 RULE = types.int32(FLOATS, FLOATS, SCALAR, FLOATS, FLOATS, INDEX, FLOATS)
 
@@ -53,11 +54,17 @@ def patch_passes(size: int, lanes: int) -> dict[str, Any]:
         for x in range(0, size, lanes):
             code.store(target, x, code.load(target, x) + code.load(row, x) * code.splat(scale))
 
-    @routine(lanes, VOID, FLOATS, FLOATS, INDEX, FLOATS, INDEX)
-    def sum_rows(code: Emitter, target: Any, first: Any, stride: Any, scales: Any, width: Any) -> None:
-        terms = [(code.at(first, stride, y), code.broadcast(scales, y)) for y in range(size)]
+    @routine(lanes, VOID, FLOATS, FLOATS, INDEX, INDEX, FLOATS, INDEX)
+    def sum_rows(code: Emitter, target: Any, ring: Any, newest: Any, stride: Any, taps: Any, width: Any) -> None:
+        """Convolve down a ring of rows, for the last BATCH of them at once: they share their loads."""
+        places = (code.builder.add(newest, I64(size + BATCH - age)) for age in range(size + BATCH - 1))
+        rows = [code.at(ring, code.builder.mul(code.builder.srem(each, I64(size + BATCH)), stride)) for each in places]
+        scales = [code.broadcast(taps, y) for y in range(size)]
         with code.across(width) as x:
-            code.store(code.at(target, x), 0, reduce(add, (code.load(code.at(row, x)) * s for row, s in terms)))
+            values = [code.load(code.at(row, x)) for row in rows]
+            for n in range(BATCH):
+                terms = map(mul, values[BATCH - 1 - n :], scales)
+                code.store(code.at(code.at(target, stride, n), x), 0, reduce(add, terms))
 
     @routine(lanes, SCALAR, FLOATS, FLOATS, FLOATS, INDEX)
     def error_saved(code: Emitter, own: Any, still: Any, moved: Any, stride: Any) -> Any:
@@ -69,6 +76,7 @@ def patch_passes(size: int, lanes: int) -> dict[str, Any]:
 
     return {
         "SIZE": size,
+        "BATCH": BATCH,
         "copy_patch": copy_patch,
         "add_patches": add_patches,
         "add_row": add_row,

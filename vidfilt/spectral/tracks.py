@@ -91,7 +91,7 @@ def fill_holes(origins: Origins, shape: tuple[int, ...], transform: Transform, s
     middle, reach = transform.depth // 2, transform.time_hop // 2
     cell = max(1, transform.block // 4)
     tops, lefts = transform.grid_lines(shape, step)
-    near = np.ascontiguousarray(origins[:, middle - reach : middle + reach + 1])
+    near = np.ascontiguousarray(origins[:, middle - reach : middle + reach + 1 : 2])
     covered = np.zeros((near.shape[1], -(-shape[0] // cell), -(-shape[1] // cell)), np.bool_)
     holes = _find_holes(near, covered, transform.block, cell, tops, lefts, transform.hop)
     filled = np.concatenate([origins, origins[holes[:, 0]] + holes[:, None, 1:]])
