@@ -15,6 +15,7 @@ from vidfilt import Clip, Format, Frame, Pipeline
 from vidfilt.media import read_clip
 
 SIGMA = 20
+WITH_BYTECODE = {"PYTHONDONTWRITEBYTECODE": ""}  # as after an ordinary install, for every contender
 VIDFILT = sys.executable, "-m", "vidfilt"
 
 
@@ -68,7 +69,7 @@ def write_mosaic(clips, path, width, height, count):
 def timed(command, environment=(), **options):
     """A whole process's seconds, and its peak memory in bytes."""
     started = time.perf_counter()
-    process = subprocess.Popen(list(map(str, command)), env=os.environ | dict(environment), **options)
+    process = subprocess.Popen(list(map(str, command)), env=os.environ | WITH_BYTECODE | dict(environment), **options)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:

@@ -169,6 +169,7 @@ def test_more_strength_removes_more_and_kept_grain_is_that_share():
         {"neighbourhood_shrink.threshold": 2},
         {"neighbourhood_shrink.own_share": 1},
         {"neighbourhood_shrink.tilt": 0},
+        {"neighbourhood_shrink.gate": 2},
         {"estimate_noise.method": "corner"},
         {"estimate_noise.span": 8},
         {"estimate_motion.shrink": 2},

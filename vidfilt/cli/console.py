@@ -16,15 +16,15 @@ _LOG_SECONDS = 10
 def progress(label: str, quiet: bool) -> Iterator[Progress]:
     """A bar on a terminal; in a log, a line now and then."""
     logged = time.monotonic()
-    started: float | None = None  # when the first frame came, so that compiling is not taken for slowness
+    first: tuple[float, int] | None = None  # so that neither compiling nor resumed work counts towards the speed
 
     def status(done: int, total: int | None) -> str:
-        nonlocal started
-        started = started or time.monotonic()
-        if (seconds := time.monotonic() - started) < 1:
+        nonlocal first
+        first = first or (time.monotonic(), done)
+        if (seconds := time.monotonic() - first[0]) < 1 or done == first[1]:
             return f"{done} frames"
-        speed = done / seconds
-        if not total or done > total or not done:
+        speed = (done - first[1]) / seconds
+        if not total or done > total:
             return f"{done} frames, {speed:.1f} fps"
         return f"{done}/{total} frames, {speed:.1f} fps, {timedelta(seconds=round((total - done) / speed))} left"
 

@@ -33,9 +33,11 @@ def complete_stage(incomplete: str) -> list[str]:
 
 
 Source = Annotated[
-    str, typer.Argument(metavar="IN", help="A video, a picture, frames%04d.png, a URL, or - for a pipe.")
+    str, typer.Argument(metavar="IN", help="A video, a picture, frames%04d.png, a folder, a URL, or - for a pipe.")
 ]
-Destination = Annotated[str, typer.Argument(metavar="OUT", help="Its extension picks the format; - is y4m on a pipe.")]
+Destination = Annotated[
+    str, typer.Argument(metavar="OUT", help="Its extension picks the format; - is y4m; or a folder.")
+]
 PipelineName = Annotated[
     str,
     typer.Argument(

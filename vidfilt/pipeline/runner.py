@@ -20,7 +20,7 @@ from vidfilt.pipeline.graph import Node, Wire
 from vidfilt.pipeline.memory import check_fit
 from vidfilt.planes import release_spare_planes
 
-MAX_READ_AHEAD = 4
+MAX_READ_AHEAD = 6
 
 
 @dataclass
