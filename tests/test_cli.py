@@ -42,6 +42,8 @@ def test_denoise_is_run_on_a_preset(cli, noisy):
         (["denoise", "missing.mp4", "out.mp4", "--strength", "-1"], 2, "--strength: estimate_noise.strength is '-1'"),
         (["denoise", "missing.mp4", "out.mp4", "--sigma", "2,5"], 2, "decimal comma"),
         (["denoise", "missing.mp4", "out.mp4", "--set", "encode.crff=3"], 2, "Did you mean 'crf'"),
+        (["denoise", "a.mp4", "b.mp4", "--set", "strength=0", "--strength", "2"], 2, "a flag sets that too"),
+        (["denoise", "a.mp4", "b.mp4", "--sigma", "5", "--profile", "a.json"], 2, "--sigma or --profile"),
         (["run", "balance", "missing.mp4", "out.mp4"], 2, "Did you mean 'balanced'"),
         (["stages", "encoder"], 2, "Did you mean 'encode'"),
         (["noise", "missing.mp4", "--plot", "a.txt"], 2, ".png"),

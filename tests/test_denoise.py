@@ -193,6 +193,12 @@ def test_arrays_of_any_type_agree_after_scaling(shape):
         assert np.abs(result / scale - usual).max() < 0.75
 
 
+@pytest.mark.parametrize("scale", [1e-7, 1e300])
+def test_floats_of_any_size_are_denoised(scale):
+    dirty = (1 + noise((8, 40, 40), 0.1).astype(float)) * scale
+    assert rms(vidfilt.denoise(dirty, preset="fast") / scale - 1) < 0.03
+
+
 def test_a_shallow_ramp_is_not_cut_into_bands():
     ramp = np.broadcast_to(np.linspace(100, 104, 128), (16, 64, 128))
     result = vidfilt.denoise((np.rint(noisy(ramp, 3)) * 256).astype(np.uint16)) / 256

@@ -1,5 +1,7 @@
 """What plugin authors rely on."""
 
+import subprocess
+import sys
 import textwrap
 from dataclasses import replace
 
@@ -132,6 +134,16 @@ def test_one_file_can_bring_every_kind_of_thing(plugin, tmp_path):
     pipeline, clean = Pipeline.load("mine", registry=load_registry([file])), scene(64, 48, 16)
     assert rms(pipeline.apply(noisy(clean, 10)) - clean) < 5
     assert pipeline.run(clip_of(frames_of(clean))).data["metrics"] == {"brightest": 7}
+
+
+def test_a_rule_runs_again_after_its_file_is_renamed(plugin, tmp_path):
+    rule = "import vidfilt\n@vidfilt.shrink_rule\ndef half(power: float) -> float:\n    return 0.5\n"
+    script = (
+        "import sys, numpy, vidfilt; stages = 'decode estimate_noise ms2t_analysis half ms2t_synthesis'.split();"
+        "vidfilt.Pipeline(stages, registry=vidfilt.load_registry(sys.argv[1:])).apply(numpy.eye(20))"
+    )
+    for name in "first.py", "second.py":
+        assert subprocess.run([sys.executable, "-c", script, plugin(name, rule)], cwd=tmp_path).returncode == 0
 
 
 def test_a_broken_plugin_is_named_and_spoils_no_other(plugin):

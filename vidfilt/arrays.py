@@ -37,9 +37,13 @@ class ArrayLayout:
         if peak is not None and not peak > 0:
             raise VidfiltError(f"peak is {peak}, but it is the value of white and must be above 0.")
         if peak is None and array.dtype.kind == "f":
-            peak = 1.0 if highest <= 4 else 255.0 if highest <= 1024 else highest
+            peak = 1.0 if 1 / 16 <= highest <= 4 or not highest else 255.0 if 4 < highest <= 1024 else highest
         step = peak / 255 if peak else 256.0 ** (array.itemsize - 1)
         return cls(array.ndim == 2 + coloured, channels, array.dtype, step)
+
+    @property
+    def _working(self) -> np.dtype[Any]:
+        return np.promote_types(self.dtype, np.float32)
 
     def to_clip(self, array: NDArray[Any]) -> Clip:
         pictures = array[None] if self.picture else array
@@ -56,7 +60,7 @@ class ArrayLayout:
         )
 
         def frame(index: int) -> Frame:
-            planes = [np.divide(pictures[index, ..., c], self.step, dtype=np.float32) for c in range(channels)]
+            planes = [np.divide(pictures[index, ..., c], self.step, dtype=self._working) for c in range(channels)]
             return Frame(
                 tuple(planes[:3]), Fraction(index) / format.rate, index, alpha=planes[3] if format.alpha else None
             )
@@ -68,7 +72,8 @@ class ArrayLayout:
             raise VidfiltError(f"the pipeline ends in {clip.format}, whose planes do not fit one array. End it in RGB.")
 
         def picture(frame: Frame) -> NDArray[Any]:
-            values = np.stack([*frame.planes, *([] if frame.alpha is None else [frame.alpha])], axis=-1) * self.step
+            values = np.stack([*frame.planes, *([] if frame.alpha is None else [frame.alpha])], axis=-1)
+            values = np.multiply(values, self.step, dtype=self._working)
             if self.dtype.kind == "u":
                 values = np.rint(values).clip(0, np.iinfo(self.dtype).max)
             return np.asarray(values if self.channels or values.shape[-1] > 1 else values[..., 0], self.dtype)

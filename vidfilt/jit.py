@@ -117,10 +117,10 @@ def _load_quickly(compiled: Any) -> None:
         import numba.cpython.hashing  # noqa: F401  (the one module that adds symbols as it is imported)
 
         rtsys.initialize(context)
-        with suppress(OSError):
-            return read(signature, context)
+        with suppress(Exception):  # damaged, or saved when its module had another name: either is only a miss
+            return compiled._cache._load_overload(signature, context)
 
-    if read := getattr(getattr(compiled, "_cache", None), "_load_overload", None):  # these are numba's private names
+    if hasattr(getattr(compiled, "_cache", None), "_load_overload"):  # these are numba's private names
         compiled._cache.load_overload = load
 
 

@@ -22,7 +22,7 @@ def progress(label: str, quiet: bool) -> Iterator[Progress]:
         nonlocal first
         first = first or (time.monotonic(), done)
         if (seconds := time.monotonic() - first[0]) < 1 or done == first[1]:
-            return f"{done} frames"
+            return _frames(done)
         speed = (done - first[1]) / seconds
         if not total or done > total:
             return f"{done} frames, {speed:.1f} fps"
@@ -30,6 +30,7 @@ def progress(label: str, quiet: bool) -> Iterator[Progress]:
 
     def log(done: int, total: int | None) -> None:
         nonlocal logged
+        logged = logged if first else time.monotonic()
         line = status(done, total)
         if not quiet and time.monotonic() - logged > _LOG_SECONDS:
             logged = time.monotonic()
@@ -48,9 +49,13 @@ def progress(label: str, quiet: bool) -> Iterator[Progress]:
         yield lambda done, total: bar.update(task, completed=done, total=total, status=status(done, total))
 
 
+def _frames(count: int) -> str:
+    return f"{count} frame{'s' * (count != 1)}"
+
+
 def summarise(report: Report) -> None:
     speed = report.frames / max(report.seconds, 1e-6)
-    lines = {**report.summary, "done": f"{report.frames} frames in {report.seconds:.1f} s, {speed:.1f} fps"}
+    lines = {**report.summary, "done": f"{_frames(report.frames)} in {report.seconds:.1f} s, {speed:.1f} fps"}
     print(table([(f"{topic.capitalize()}:", words) for topic, words in lines.items()]), file=sys.stderr)
 
 

@@ -6,6 +6,7 @@ import typer
 
 from vidfilt.cli.options import Common, Destination, Source
 from vidfilt.cli.run import JobOptions, configure, execute
+from vidfilt.errors import PipelineError
 
 Flag = str | None  # as typed: the stage that receives it checks it
 
@@ -31,6 +32,8 @@ class Denoising:
 
     @property
     def flags(self) -> dict[str, object]:
+        if self.profile and (self.sigma or "auto").lower() != "auto":
+            raise PipelineError("give either --sigma or --profile, and not both.")
         return {name: value for name, value in vars(self).items() if name != "preset"}
 
 

@@ -49,6 +49,7 @@ class JobOptions:
 
 def flag_items(flags: Mapping[str, object], settings: list[str] | None = None) -> dict[str, object]:
     """What `--set` and other flags say, as settings of a pipeline. An error in one names its flag."""
+    from vidfilt.parameters import canonical
     from vidfilt.pipeline.reader import Item, Place, read_setting
 
     items: dict[str, object] = {
@@ -56,7 +57,12 @@ def flag_items(flags: Mapping[str, object], settings: list[str] | None = None) -
         for key, value in flags.items()
         if value is not None
     }
-    return items | dict(read_setting(text, Place(f"--set {text}")) for text in settings or ())
+    for text in settings or ():
+        key, item = read_setting(text, Place(f"--set {text}"))
+        if flags.get(canonical(key)) is not None:
+            raise item.place.error("a flag sets that too. Give one of the two.")
+        items[key] = item
+    return items
 
 
 def configure(name: str, common: Common, settings: list[str] | None, flags: Mapping[str, object]) -> "Pipeline":

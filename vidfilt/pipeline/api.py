@@ -143,7 +143,7 @@ def denoise(
     """Denoise a grey or RGB clip, or one picture, and return the same shape and type.
 
     The shape is (frames, height, width), with a last axis for RGB or RGBA. `sigma` is in 255ths
-    of `peak`, the value of white. For floats, `peak` is taken as 1 or 255, whichever fits the values.
+    of `peak`, the value of white. For floats, `peak` is taken as 1 or 255 where that fits, or as the largest value.
     """
     registry = load_registry()
     pipeline = Pipeline.load(registry.pipelines.get(preset, preset), registry=registry)

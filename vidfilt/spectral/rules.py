@@ -52,6 +52,7 @@ def compile_rule(rule: FunctionType, tables: frozenset[str], size: int) -> Any:
         rule.__code__.co_code,
         rule.__code__.co_consts,
         list(used),
+        rule.__module__,  # cached code imports it
         [each if isinstance(each, int | float | tuple | np.generic) else None for each in constants],
         linecache.getlines(rule.__code__.co_filename),  # holds the helpers that the rule calls
         names,
