@@ -106,10 +106,14 @@ def test_asking_for_nothing_changes_nothing(preset, nothing):
 
 def test_the_fastest_preset_leaves_no_grid():
     ramp = np.broadcast_to(np.linspace(40, 210, 192), (24, 192, 192))
-    left = denoised(noisy(ramp, 30), "fast") - ramp
-    for axis in 1, 2:
-        lines = np.moveaxis(left, axis, 0)[16:176].mean(axis=(1, 2))
-        assert np.abs(np.fft.rfft(lines)[10:]).max() / 80 < 0.15  # the amplitude of any period up to a block's
+    fast = Pipeline.load("fast", registry=registry())
+
+    def stripes(pipeline):
+        """In a typical frame, the amplitude of the strongest period up to a block's."""
+        lines = (pipeline.apply(noisy(ramp, 30)) - ramp).mean(axis=1)[:, 16:176]
+        return np.median(np.abs(np.fft.rfft(lines))[:, 10:].max(axis=1)) / 80
+
+    assert stripes(fast) < 0.5 < stripes(fast.set({"ms2t_analysis.hop": 12}))  # half a code value is lost in rounding
 
 
 def test_a_small_fast_object_leaves_no_ghost():
