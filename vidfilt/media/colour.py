@@ -93,8 +93,10 @@ def stored_as(format: Format, layout: Layout, full_range: bool | None = None) ->
 def convert(frame: Frame, old: Format, new: Format) -> Frame:
     """Change family, subsampling, matrix or range. Finer chroma repeats samples, which can be undone."""
     planes = list(frame.planes)
-    recoded = is_full(old) != is_full(new) or (old.family != new.family and "rgb" in (old.family, new.family))
+    recoded = old.family != new.family and "rgb" in (old.family, new.family)
     recoded |= old.family == new.family == "yuv" and old.matrix != new.matrix
+    if not recoded and is_full(old) != is_full(new):  # plane by plane, since resampling would blur the chroma
+        return convert(_in_range(frame, old, is_full(new)), replace(old, full_range=is_full(new)), new)
     if not recoded and (old.family, old.subsampling) == (new.family, new.subsampling):
         return frame
     if old.field_order != "progressive" and old.height % 4 == 0 and max(old.subsampling[1], new.subsampling[1]) == 2:
@@ -117,10 +119,24 @@ def convert(frame: Frame, old: Format, new: Format) -> Frame:
     return frame.with_planes([planes[0], *chroma])
 
 
+def _levels(depth: int, full: bool) -> tuple[float, float, float]:
+    """Black, and the spans of luma and chroma."""
+    white = 256 - 2.0 ** (8 - depth)
+    return (0, white, white) if full else (16, 219, 224)
+
+
+def _in_range(frame: Frame, format: Format, full: bool) -> Frame:
+    black, luma, chroma = _levels(format.depth, is_full(format))
+    new_black, new_luma, new_chroma = _levels(format.depth, full)
+    return frame.with_planes(
+        (plane - 128) * (new_chroma / chroma) + 128 if name in "uv" else (plane - black) * (new_luma / luma) + new_black
+        for name, plane in zip(format.plane_names, frame.planes, strict=True)
+    )
+
+
 def _to_rgb(format: Format, family: str) -> Any:
     """The affine map from a format's planes to R, G and B between 0 and 1."""
-    white = 256 - 2.0 ** (8 - format.depth)
-    black, luma, chroma = (0, white, white) if is_full(format) else (16, 219, 224)
+    black, luma, chroma = _levels(format.depth, is_full(format))
     scale, shift = np.diag([1 / luma, 1 / luma, 1 / luma, 1]), np.eye(4)
     shift[:3, 3] = -black
     if family == "rgb":

@@ -11,6 +11,9 @@ from vidfilt.media.containers import Container
 from vidfilt.media.layouts import Layout, harm, losses, matches, nearest
 from vidfilt.media.origin import Hdr10, Origin, origin_of
 
+_STATE_THEIR_RANGE = ("h264", "hevc", "vp9", "av1", "mjpeg")
+_ALWAYS_LIMITED = ("prores", "mpeg1video", "mpeg2video")  # their decoders overrule the container
+
 
 @dataclass(frozen=True)
 class Request:
@@ -49,9 +52,28 @@ class Plan:
     def stored(self) -> Format:
         """What frames are converted to before they are rounded."""
         if not self.container.pictures:
-            return colour.stored_as(self.format, self.layout)
+            stored = colour.stored_as(self.format, self.layout)
+            if self.squeezed:
+                return replace(stored, full_range=False)
+            if stored.family == "gray" and self.codec.name in ("h264", "hevc"):  # to them, untagged means limited
+                return replace(stored, full_range=colour.is_full(stored))
+            return stored
         stored = colour.stored_as(self.format, self.layout, full_range=True)  # no viewer expects anything else
         return replace(stored, matrix="bt470bg") if self.codec.name == "mjpeg" else stored
+
+    @property
+    def _range_unsaid(self) -> bool:
+        """Whether full-range samples would be taken for limited ones."""
+        name, container = self.codec.name, self.container
+        if container.pictures or self.layout.family != "yuv" or name in _STATE_THEIR_RANGE:
+            return False
+        held = "range" in container.holds and container.muxer not in ("mov", "mpegts") and name not in _ALWAYS_LIMITED
+        return not held and colour.is_full(colour.stored_as(self.format, self.layout))
+
+    @property
+    def squeezed(self) -> bool:
+        """Whether full range is converted to limited, so that it looks the same."""
+        return self._range_unsaid and not self.request.lossless
 
     @property
     def changed(self) -> bool:
@@ -62,21 +84,19 @@ class Plan:
         format, origin, name = self.format, self.origin, self.codec.name
         matrix = self.layout.family == "yuv" and self.stored.matrix  # pictures are converted by it instead
         lost = {
-            "range": bool(format.full_range) and self.layout.family == "yuv" and not self.container.pictures,
+            "range": self._range_unsaid and not self.squeezed,
             "colour tags": bool(format.primaries or format.transfer or (matrix and not self.container.pictures)),
             "aspect ratio": format.aspect not in (None, 1),
             "field order": format.field_order != "progressive",
             "rotation": bool(origin and origin.display_matrix),
         }
-        held = set(self.container.holds)
+        held = set(self.container.holds) - {"range"}
         if name == "h264":
-            held |= {"range", "colour tags", "aspect ratio"}
+            held |= {"colour tags", "aspect ratio"}
         if name == "png":
             held |= {"aspect ratio", "colour tags"}
         if name in ("hevc", "vp9", "av1") and self.container.muxer != "matroska":
             held.discard("field order")
-        if self.container.muxer == "mov" and name == "prores":
-            held.remove("range")
         hdr10 = ["HDR10 data"] if self.hdr10 and not self.codec.parameters else []
         return [tag for tag, present in lost.items() if present and tag not in held] + hdr10
 
@@ -92,13 +112,17 @@ class Plan:
             )
         elif self.changed:
             name = "yuv420p" if matches(self.wanted, self.layout) else self.layout.name
-            found.append(
-                f"{where} cannot hold {_described(self.wanted)}. The pixel format becomes {name}; nothing is lost."
-            )
+            harmless = "" if self._range_unsaid else "; nothing is lost"
+            found.append(f"{where} cannot hold {_described(self.wanted)}. The pixel format becomes {name}{harmless}.")
         if self.codec.name == "gif":
             found = [".gif holds 255 colours in a frame, and no partial transparency. A .mkv would hold more."]
         if "pix_fmt" in self.request.options:
             found.clear()  # it was asked for
+        if self.squeezed:
+            found.append(
+                f"{where} cannot be tagged as full range, so the levels are converted to limited range, which looks "
+                "the same. A .mkv with the default codec would keep them."
+            )
         if lost := self.lost_tags():
             found.append(f"{where} cannot hold the {', '.join(lost)}. A .mkv with the default codec would.")
         if self.container.pictures and self.layout.family == self.format.family and not colour.is_full(self.format):
@@ -125,7 +149,7 @@ def choose(format: Format, container: Container, request: Request) -> Plan:
 
     def cost(plan: Plan) -> tuple[int, ...]:
         bulky = plan.codec.name in ("ffv1", "png", "prores") and not request.lossless and plan.codec is not codecs[0]
-        return harm(wanted, plan.layout), len(plan.lost_tags()), bulky, plan.changed
+        return harm(wanted, plan.layout), len(plan.lost_tags()) + plan.squeezed, bulky, plan.changed
 
     plan = min(plans, key=cost)
     if request.lossless and (lost := losses(wanted, plan.layout)):

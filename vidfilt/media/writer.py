@@ -179,6 +179,7 @@ class Output:
                 dropped.update(origin.unwritable)
                 job.warn(f"no output can be given {', '.join(origin.unwritable)}, so only the original keeps that.")
         exact = (plan.request.lossless or plan.codec.always_exact) and not losses(plan.wanted, plan.layout)
+        exact &= not plan.squeezed
         facts = {"path": self._name, "codec": plan.codec.name, "pixel_format": plan.layout.name, "lossless": exact}
         words = f"{self._name} ({plan.codec.name}, {plan.layout.name}{', lossless' * exact})"
         self._tell("output", words, facts)
