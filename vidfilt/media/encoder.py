@@ -28,6 +28,8 @@ class VideoEncoder:
     def __init__(self, plan: Plan, thread_count: int, container: Any = None) -> None:
         """Open an encoder, as a new stream of a PyAV container if one is given. Bad settings fail here."""
         self._plan, self._stored = plan, plan.stored
+        self._turn = plan.turn
+        self._shape = self._turn.format(plan.format) if self._turn else plan.format
         format, codec, layout = plan.format, plan.codec, plan.layout
         steady = "timestamps" not in plan.container.holds or codec.name.startswith("mpeg")
         self.tick = 1 / format.rate if steady else time_base(format)
@@ -44,7 +46,7 @@ class VideoEncoder:
             self._context = self.stream.codec_context
         self._describe()
         self._open(min(thread_count, _MAX_THREADS))
-        self._picture: Any = av.VideoFrame(format.width, format.height, layout.name)
+        self._picture: Any = av.VideoFrame(self._shape.width, self._shape.height, layout.name)
         colour.write_tags(self._picture, self._stored)
         self._picture.time_base = self.tick
         self._graph = self._filters()
@@ -60,7 +62,7 @@ class VideoEncoder:
         return hashlib.sha256(b"".join(units)).hexdigest()[:16]
 
     def _describe(self) -> None:
-        plan, format, context = self._plan, self._plan.format, self._context
+        plan, format, context = self._plan, self._shape, self._context
         context.width, context.height = format.width, format.height
         context.pix_fmt = "pal8" if plan.codec.name == "gif" else plan.layout.name
         context.framerate, context.time_base = format.rate, self.tick  # or times snap to the rate
@@ -134,7 +136,7 @@ class VideoEncoder:
 
     def _filters(self) -> Any:
         """PyAV cannot set what some encoders read from each picture, but filters can."""
-        format, filters = self._plan.format, []
+        format, filters = self._shape, []
         if format.field_order != "progressive":
             filters.append(("setfield", "tff" if format.field_order == "top" else "bff"))
         if format.aspect:  # an encoder that finds no ratio on a picture may forget its own
@@ -147,6 +149,8 @@ class VideoEncoder:
         plan, picture = self._plan, self._picture
         picture.make_writable()  # a copy only if the encoder still holds the last picture
         converted = colour.convert(frame, plan.format, self._stored)
+        if self._turn:
+            converted = self._turn.frame(converted)
         fill(channels(picture, plan.layout), converted, self._stored, plan.layout.depth, plan.request.dither)
         ticks = round(time / self.tick)
         picture.pts = self._last = ticks if self._last is None else max(ticks, self._last + 1)

@@ -13,6 +13,7 @@ from vidfilt.media.colour import read_tags
 from vidfilt.media.graphs import filter_graph, filtered
 from vidfilt.media.logs import overheard
 from vidfilt.media.source import Source, Taps
+from vidfilt.media.tiff import is_telling
 
 FieldOrder = Literal["progressive", "top", "bottom"]
 
@@ -71,10 +72,13 @@ def side_data(picture: Any) -> dict[str, Any]:
     if "MASTERING_DISPLAY_METADATA" in found:
         numbers = struct.unpack_from("20i", found["MASTERING_DISPLAY_METADATA"])
         display = tuple(Fraction(top, bottom or 1) for top, bottom in zip(numbers[::2], numbers[1::2], strict=True))
+    unwritable = [words for name, words in _UNWRITABLE.items() if name in found]
+    if is_telling(found.get("EXIF") or found.get("UNKNOWN_31", b"")):  # PyAV 18 has no name for it
+        unwritable.append("the EXIF data (such as camera, date and place)")
     return {
         "display_matrix": None if matrix == _IDENTITY else matrix,
         "hdr10": Hdr10(display, light, read_tags(picture)["transfer"]) if display or light else None,
-        "unwritable": tuple(dict.fromkeys(words for name, words in _UNWRITABLE.items() if name in found)),
+        "unwritable": tuple(dict.fromkeys(unwritable)),
     }
 
 

@@ -9,6 +9,7 @@ from vidfilt.media import colour
 from vidfilt.media.codecs import Codec, codec_named
 from vidfilt.media.containers import Container
 from vidfilt.media.layouts import Layout, harm, losses, matches, nearest
+from vidfilt.media.orientation import Turn
 from vidfilt.media.origin import Hdr10, Origin, origin_of
 
 _STATE_THEIR_RANGE = ("h264", "hevc", "vp9", "av1", "mjpeg")
@@ -43,6 +44,10 @@ class Plan:
     def hdr10(self) -> Hdr10 | None:
         data = self.origin.hdr10 if self.origin else None
         return data if data and data.transfer == self.format.transfer else None
+
+    @property
+    def turn(self) -> Turn | None:
+        return _turn(self.format, self.container)
 
     @property
     def wanted(self) -> Format:
@@ -88,7 +93,7 @@ class Plan:
             "colour tags": bool(format.primaries or format.transfer or (matrix and not self.container.pictures)),
             "aspect ratio": format.aspect not in (None, 1),
             "field order": format.field_order != "progressive",
-            "rotation": bool(origin and origin.display_matrix),
+            "rotation": bool(origin and origin.display_matrix) and not self.turn,
         }
         held = set(self.container.holds) - {"range"}
         if name == "h264":
@@ -118,6 +123,8 @@ class Plan:
             found = [".gif holds 255 colours in a frame, and no partial transparency. A .mkv would hold more."]
         if "pix_fmt" in self.request.options:
             found.clear()  # it was asked for
+        if self.turn:
+            found.append(f"{where} is written without an orientation tag, so the pixels are turned upright.")
         if self.squeezed:
             found.append(
                 f"{where} cannot be tagged as full range, so the levels are converted to limited range, which looks "
@@ -139,6 +146,8 @@ def choose(format: Format, container: Container, request: Request) -> Plan:
     plans = []
     for codec in codecs:
         choices = codec.layouts(format, container.muxer)
+        if turn := _turn(format, container):
+            choices = [each for each in choices if turn.suits(format, each.subsampling)]
         if asked := request.options.get("pix_fmt"):
             choices = [each for each in choices if each.name == asked]
         if choices:
@@ -158,6 +167,12 @@ def choose(format: Format, container: Container, request: Request) -> Plan:
             f"{' and '.join(lost)}. Write a .mkv with the default codec."
         )
     return plan
+
+
+def _turn(format: Format, container: Container) -> Turn | None:
+    """What makes a picture upright. Video keeps its pixels, and its tag if it can."""
+    turn = Turn.of(format)
+    return turn if container.pictures and turn.exact and turn.moves else None
 
 
 def _candidates(format: Format, container: Container, request: Request) -> list[Codec]:

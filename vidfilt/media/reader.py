@@ -21,6 +21,7 @@ from vidfilt.media.outputs import note_input
 from vidfilt.media.pixels import format_of, readable, unpack
 from vidfilt.media.segments import JoinJob, SegmentJob, Uncuttable
 from vidfilt.media.source import Source, check_size
+from vidfilt.media.tiff import check_one_page
 from vidfilt.media.times import clock, fraction
 
 _BROADCAST_CLOCK = 10  # seconds. An MPEG stream that starts later than this carries a running clock, not a delay.
@@ -37,6 +38,8 @@ def read(
     warn = job.warn if job else logging.getLogger("vidfilt").warning
     if job:
         note_input(name, job)
+    if not isinstance(job, SegmentJob):  # the whole job has looked already
+        check_one_page(name)
     source = Source(name, stream, warn)
     decoder = Decoder(source, rate, job.threads if job else 1, warn)
     zero = Fraction(0) if decoder.untimed else source.start

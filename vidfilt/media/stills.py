@@ -9,17 +9,14 @@ import numpy as np
 from vidfilt.frame import Format, Frame
 from vidfilt.media import colour
 from vidfilt.media.containers import container_for
-from vidfilt.media.origin import origin_of
+from vidfilt.media.orientation import Turn
 from vidfilt.media.plan import Request, choose
 from vidfilt.planes import Plane
 
 
 def as_shown(format: Format, name: str) -> tuple[Format, Callable[[Frame], Frame]]:
     """A format that the picture `name` holds whole, upright and with square pixels, and the way there."""
-    origin = origin_of(format)
-    a, b, _, c, d, *_ = (origin and origin.display_matrix) or (1, 0, 0, 0, 1)
-    turned = abs(b) > abs(a)
-    across, down = (c, b) if turned else (a, d)
+    turn = Turn.of(format)
     width = max(1, round(format.width * (format.aspect or Fraction(1))))
 
     plain = replace(format, aspect=None, field_order="progressive", origin=None)
@@ -30,16 +27,14 @@ def as_shown(format: Format, name: str) -> tuple[Format, Callable[[Frame], Frame
         stored = replace(stored, primaries=None, transfer=None)
 
     def place(plane: Plane) -> Plane:
-        plane = _stretched(plane, width)
-        return (plane.T if turned else plane)[:: -1 if down < 0 else 1, :: -1 if across < 0 else 1].copy()
+        return turn.plane(_stretched(plane, width))
 
     def show(frame: Frame) -> Frame:
         alpha = place(frame.alpha) if stored.alpha and frame.alpha is not None else None
         planes = colour.convert(frame, format, stored).planes
         return Frame(tuple(map(place, planes)), frame.time, frame.index, alpha=alpha)
 
-    size = (format.height, width) if turned else (width, format.height)
-    return replace(stored, width=size[0], height=size[1]), show
+    return turn.format(replace(stored, width=width)), show
 
 
 def _stretched(plane: Plane, width: int) -> Plane:

@@ -167,7 +167,7 @@ class Output:
                 "chapters": len(tags.chapters(origin)),
                 "timecode": int(bool(tags.timecode(origin, plan.format.rate))),
                 "tags": int(bool(tags.file_tags(origin))),
-                "rotation": int(bool(origin.display_matrix) and "rotation" not in dropped),
+                "rotation": int(bool(origin.display_matrix) and "rotation" not in dropped and not plan.turn),
                 "HDR10 data": int(bool(plan.hdr10) and "HDR10 data" not in dropped),
             }
             held = plan.container.holds | {"HDR10 data"}
