@@ -289,4 +289,40 @@ def test_the_demo_says_what_was_gained_and_writes_a_page(monkeypatch):
     result = CliRunner().invoke(app, ["demo", "here", "--threads", "1"])
     assert result.exit_code == 0, result.stderr
     assert float(result.stdout.partition("a gain of ")[2].split()[0]) > 6
-    assert "data:image/png" in Path("here/demo-report.html").read_text("utf-8")
+    page = Path("here/demo-report.html").read_text("utf-8")
+    assert "data:image/png" in page
+    assert "dB above the input in PSNR over all planes</h1>" in page
+    scores = next(line for line in result.stdout.splitlines() if line.startswith(demo.PRESET)).split()[1:3]
+    for label, score in zip(("PSNR over all planes", "PSNR of luma alone"), scores, strict=True):
+        assert float(result.stdout.partition(f"{label} went from ")[2].split()[3]) == pytest.approx(
+            float(score), abs=0.06
+        )
+
+
+@pytest.mark.parametrize(
+    "format",
+    [
+        vidfilt.Format(65, 49, "yuv", (2, 2)),
+        vidfilt.Format(64, 46, "yuv", (2, 2), field_order="top"),
+        vidfilt.Format(64, 48, "yuv", (4, 1)),
+        vidfilt.Format(64, 48, "yuv", (2, 2), depth=12),
+        vidfilt.Format(64, 48),
+    ],
+    ids=str,
+)
+def test_noise_goes_through_a_codec_that_cannot_hold_the_pixel_format(format):
+    planes = tuple(np.tile(np.linspace(40, 210, width), (height, 1)) for height, width in format.plane_shapes)
+    write(Clip(format, [Frame(planes, n / format.rate, n) for n in range(3)]), "awkward.mkv")
+    found = rows("awkward.mkv", SAME, "--add-noise", "5", "--noise-crf", "1", "--metric", "psnr")
+    assert found["input"]["scores"]["psnr"] == pytest.approx(20 * np.log10(255 / 5), abs=0.5)
+    assert found[SAME]["scores"] == found["input"]["scores"]
+
+
+@pytest.mark.parametrize("name", ["clean.mkv", "clean.unusual"])
+def test_a_video_given_as_a_chain_points_to_metrics_and_reference(name):
+    Path("clean.mkv").rename(name)
+    result = compare("noisy.mkv", name)
+    assert result.exit_code != 0
+    assert "vidfilt metrics" in result.stderr
+    assert "--reference" in result.stderr
+    assert "UTF-8" not in result.stderr

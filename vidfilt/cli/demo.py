@@ -53,7 +53,8 @@ def demo(
     if results.failed:
         raise VidfiltError(f"a filter failed. The results of the rest are in {page}.")
     rows = results.clips[0].rows
-    before, after = (row.scores["psnr_y"].total for row in (rows[0], rows[1 + CHAINS.index(PRESET)]))
     print(f"Added noise of sigma {SIGMA}. Told nothing, vidfilt found {report.summary['noise']}.")
-    print(f"Luma PSNR went from {before:.1f} dB to {after:.1f} dB, a gain of {after - before:.1f} dB.")
+    for label, key in (("PSNR over all planes", "psnr"), ("PSNR of luma alone", "psnr_y")):
+        before, after = (row.scores[key].total for row in (rows[0], rows[1 + CHAINS.index(PRESET)]))
+        print(f"{label} went from {before:.1f} dB to {after:.1f} dB, a gain of {after - before:.1f} dB.")
     print(f"Watch {noisy}, then {denoised}, and open {page}.")

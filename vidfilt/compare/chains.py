@@ -1,5 +1,6 @@
 """The things that are compared: how they are written, swept and loaded."""
 
+import codecs
 import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,6 +11,7 @@ from typing import TypeVar
 
 import yaml
 
+from vidfilt.media.containers import is_writable
 from vidfilt.pipeline.api import Pipeline
 from vidfilt.pipeline.reader import Item, Place, read_file, read_setting
 from vidfilt.pipeline.recipe import Recipe, find
@@ -43,6 +45,11 @@ class Chain:
         if isinstance(self.pipeline, Item):
             return self.pipeline, self.folder
         path = find(self.pipeline, self.folder, registry, self.place)
+        if _is_video(path):
+            raise self.place.error(
+                "this is a video, but a chain is a preset, a pipeline or ffmpeg:FILTERS. To score one video against "
+                "another, use `vidfilt metrics`. To score chains against a clean version, give it as --reference."
+            )
         return read_file(path), path.parent
 
     def yaml(self, registry: Registry) -> str:
@@ -110,6 +117,19 @@ def _is_file(path: Path) -> bool:
         return path.is_file()
     except OSError:  # a long filter graph is too long for a name
         return False
+
+
+def _is_video(path: Path) -> bool:
+    """By its extension, or else by bytes that no text has."""
+    if path.suffix.lower() in (".yaml", ".yml") or not _is_file(path):
+        return False
+    try:
+        with path.open("rb") as file:
+            head = file.read(1024)
+    except OSError:  # reading it as a pipeline says why
+        return False
+    wide_text = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE))
+    return is_writable(path) or (b"\0" in head and not wide_text)
 
 
 def _combinations(choices: Iterable[Sequence[T]], place: Place) -> list[tuple[T, ...]]:

@@ -11,10 +11,13 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+import numpy as np
 from pydantic import BaseModel, Field
 
 from vidfilt.clip import Clip
 from vidfilt.compare import chains
+from vidfilt.frame import Format, Frame
+from vidfilt.media import colour
 from vidfilt.media.names import is_url, local_path
 from vidfilt.pipeline.api import Pipeline
 from vidfilt.pipeline.reader import Item
@@ -45,18 +48,33 @@ class Video:
     path: str
     pipeline: Pipeline
     frames: int | None = None
+    like: Format | None = None  # what a temporary file was made from, which its codec may have stored otherwise
 
     @contextmanager
     def open(self) -> Iterator[Clip]:
         with self.pipeline.stream(self.path, threads=1) as clip:
             count = min(filter(None, (clip.format.frame_count, self.frames)), default=None)
-            yield Clip(replace(clip.format, frame_count=count), islice(clip, self.frames))
+            part = Clip(replace(clip.format, frame_count=count), islice(clip, self.frames))
+            yield _restored(part, self.like) if self.like else part
 
     @property
     def rereadable(self) -> bool:
         """A pipe can be read once, and a URL may give other frames each time."""
         path = local_path(self.path)
         return not (self.path == "-" or is_url(self.path) or path.is_fifo() or path.is_char_device())
+
+
+def _restored(clip: Clip, like: Format) -> Clip:
+    """In the pixel format of `like`, and in whole code values, as if the codec had held that."""
+    old = replace(clip.format, matrix=like.matrix) if clip.format.family == like.family else clip.format
+    new = replace(like, alpha=old.alpha, frame_count=old.frame_count, origin=old.origin)
+    step = np.float32(2.0 ** (8 - new.depth))
+
+    def restore(frame: Frame) -> Frame:
+        planes = colour.convert(frame, old, new).planes
+        return frame.with_planes(np.clip(np.rint(plane / step) * step, 0, 256 - step) for plane in planes)
+
+    return Clip(new, map(restore, clip))
 
 
 @dataclass(frozen=True)
@@ -127,8 +145,7 @@ class Footage:
             with frames as clip:
                 silent = Clip(replace(clip.format, origin=None), clip)
                 Pipeline(["decode", {"encode": encoder}], registry=registry).run(silent, scratch / name, threads=1)
-            grey = [{"convert_colour": {"to": "gray"}}] * (clip.format.family == "gray")  # codecs store it as YUV
-            return Video(str(scratch / name), Pipeline(["decode", *grey], registry=registry))
+            return Video(str(scratch / name), Pipeline(["decode"], registry=registry), like=silent.format)
 
         def kept(video: Video, name: str) -> Video:
             return video if video.rereadable else saved(video.open(), name, {"lossless": True})
