@@ -45,7 +45,10 @@ def cores(clip):
     source = clip(1920, 1080, FRAMES)
     for preset in "fast", "balanced":
         one, two = (denoise(source, preset, "--threads", n, rounds=3)[0] for n in (1, 2))
-        row(f"`{preset}`: two threads against one", f"{one / two:.2f} times")
+        row(
+            f"`{preset}`: two threads against one",
+            f"{one / two:.2f} times; one does {FRAMES / one:.1f} frames a second",
+        )
         if kernel.lanes() == 16:
             denoise(clip(64, 64, 20), preset, environment=AVX2)
             narrow = denoise(source, preset, "--threads", 2, environment=AVX2, rounds=3)[0]
@@ -89,7 +92,7 @@ def kernel_alone(_):
     gains = {
         "hard threshold": Gain(hard_shrink.rule),
         "a plugin's garrote": Gain(garrote),
-        "neighbourhood rule": Gain(neighbourhood_gain, {"threshold": np.full(noise.shape, 4.4), "own_share": 0.3}),
+        "neighbourhood rule": Gain(neighbourhood_gain, {"threshold": np.full(noise.shape, 4.25), "own_share": 0.3}),
     }
     seconds = {name: [] for name in gains}
     for _ in range(15):

@@ -3,7 +3,8 @@
 import math
 import mmap
 import weakref
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -13,6 +14,7 @@ Plane = NDArray[np.float32]
 
 _POOLED_BYTES = 1 << 18
 _spare: defaultdict[int, list[mmap.mmap]] = defaultdict(list)
+_mapped: Counter[int] = Counter()  # by size, since the spares were last released
 
 
 def new_plane(shape: tuple[int, ...]) -> Plane:
@@ -33,7 +35,17 @@ def new_plane(shape: tuple[int, ...]) -> Plane:
     return flat.reshape(shape)
 
 
+def prepare_planes(shape: tuple[int, ...], count: int) -> Iterator[None]:
+    """Touch the memory of planes that a job will need, one at each step, until `count` exist."""
+    size = 4 * math.prod(shape)
+    while size >= _POOLED_BYTES and _mapped[size] < count:
+        np.frombuffer(memory := _map(size), np.uint8)[:: mmap.PAGESIZE] = 0
+        _spare[size].append(memory)
+        yield
+
+
 def _map(size: int) -> mmap.mmap:
+    _mapped[size] += 1
     memory = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
     with suppress(AttributeError, OSError):  # huge pages are Linux's, and optional there
         memory.madvise(mmap.MADV_HUGEPAGE)
@@ -45,6 +57,7 @@ def release_spare_planes() -> None:
     for memories in list(_spare.values()):
         memories.clear()
     _spare.clear()
+    _mapped.clear()
 
 
 def read_only(pixels: ArrayLike) -> Plane:

@@ -18,7 +18,7 @@ from vidfilt.job import Job
 from vidfilt.pipeline import fields
 from vidfilt.pipeline.graph import Node, Wire
 from vidfilt.pipeline.memory import check_fit
-from vidfilt.planes import release_spare_planes
+from vidfilt.planes import prepare_planes, release_spare_planes
 
 MAX_READ_AHEAD = 6
 
@@ -105,12 +105,20 @@ class _Wiring:
         for number, node in self.nodes.items():
             self._connect(number, node)
         check_fit(self.held)
+        if self.job.threads > 1:
+            self.crew.submit(self._prepare_memory, self.held[0][1])
         fastest = max(format.rate for _, format in self.lag)
         self.crew.backlog_limit = float(sum(frames * fastest / format.rate for frames, format in self.lag))
         if any(node.wanted for node in self.nodes.values()):
             self.crew.backlog_limit *= 2  # a branch also holds the margin that it has yet to skip
         ends: list[Clip] = [self.streams[wire].pop().as_frames().parts[0] for wire in self.ends]
         return Clip(ends[-1].format, _in_step(ends))
+
+    def _prepare_memory(self, format: Format) -> None:
+        """Fresh pages are slow to come by, and a core is idle while the first frame waits for numba to load."""
+        count = sum(frames for frames, each in self.held if each.plane_shapes == format.plane_shapes)
+        for _ in prepare_planes(format.plane_shapes[0], min(count, format.frame_count or count)):
+            self.crew.check()
 
     def _connect(self, number: int, node: Node) -> None:
         inputs = [self.streams[wire].pop() if wire else None for wire in node.inputs]
