@@ -268,6 +268,14 @@ def test_a_change_of_size_is_rescaled_and_reported(tmp_path):
     assert [each["width"] for each in frames(tmp_path / "b.mkv")] == [64] * 10
 
 
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_very_short_hevc_clip_has_sound_decoding_times(tmp_path, count):
+    copy(random_clip(Format(64, 64), count)[1], tmp_path / "a.mp4", codec="hevc")
+    with av.open(str(tmp_path / "a.mp4")) as file:
+        found = [(each.pts * each.time_base, each.dts * each.time_base) for each in file.demux() if each.size]
+    assert found == [(Fraction(n, 25),) * 2 for n in range(count)]
+
+
 def test_the_output_chooses_its_own_frame_types(tmp_path):
     copy(make(tmp_path / "a.mp4", "-g 1"), tmp_path / "b.mp4")
     assert [each["pict_type"] for each in frames(tmp_path / "b.mp4")].count("I") == 1

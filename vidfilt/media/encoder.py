@@ -21,6 +21,7 @@ from vidfilt.media.times import time_base
 
 _MAX_THREADS = 8  # each holds frames of its own, and more would only wait for the filters
 _HEVC_NOTE = 39  # the kind of unit in which x265 lists its settings and the processor
+_HEVC_DELAY = 2  # x265 leaves decoding times unset in a clip of no more frames than this
 _FIELD_ORDERS = {"progressive": 1, "top": 2, "bottom": 3}
 
 
@@ -52,6 +53,7 @@ class VideoEncoder:
         self._graph = self._filters()
         self._durations: dict[int, int] = {}
         self._last: int | None = None
+        self._count = 0
 
     @property
     def header(self) -> str:
@@ -156,6 +158,7 @@ class VideoEncoder:
         picture.pts = self._last = ticks if self._last is None else max(ticks, self._last + 1)
         picture.duration = max(1, round((frame.duration or 1 / plan.format.rate) / self.tick))
         self._durations[picture.pts] = picture.duration
+        self._count += 1
         return self._packets(filtered(self._graph, picture) if self._graph else [picture])
 
     def flush(self) -> Iterator[Any]:
@@ -166,6 +169,8 @@ class VideoEncoder:
         for picture in pictures:
             for packet in self._context.encode_lazy(picture):
                 packet.duration = self._durations.pop(packet.pts, packet.duration)
+                if self._plan.codec.name == "hevc" and self._count <= _HEVC_DELAY:
+                    packet.dts = packet.pts  # so few are never reordered
                 if self.stream is not None:
                     packet.stream = self.stream
                 yield packet
