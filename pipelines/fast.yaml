@@ -11,8 +11,13 @@ stages:
   - detect_cuts
   - opponent_colour
   - estimate_motion: {shrink: 2}
-  - estimate_noise: {sigma: $sigma, profile: $profile, strength: $strength, chroma_strength: $chroma_strength}
-  - ms2t_analysis: {block: 16, hop: 9, time_hop: 11}
+  - estimate_noise:
+      interval: 32
+      sigma: $sigma
+      profile: $profile
+      strength: $strength
+      chroma_strength: $chroma_strength
+  - ms2t_analysis: {block: 16, hop: 9, chroma_hop: 12, time_hop: 11}
   - neighbourhood_shrink: {gate: 1.2}
   - ms2t_synthesis
   - mean_compensation

@@ -176,6 +176,7 @@ def test_more_strength_removes_more_and_kept_grain_is_that_share():
         {"neighbourhood_shrink.gate": 2},
         {"estimate_noise.method": "corner"},
         {"estimate_noise.span": 8},
+        {"estimate_noise.span": 8, "estimate_noise.interval": 4},
         {"estimate_motion.shrink": 2},
     ],
     ids=str,

@@ -14,6 +14,7 @@ from footage import clip_of, frames_of, noise, noisy, run, scene, stack
 from kernel_check import worst_error
 from vidfilt import Gain, NoiseProfile, PipelineError, Spectrum, Transform
 from vidfilt.spectral import blocks, kernel, reference
+from vidfilt.testing import moving_scene
 from vidfilt_ms2t.windows import boxcar, butterworth, sine, triangular
 
 CLOSE = 2e-3
@@ -85,6 +86,14 @@ def test_without_shrinkage_the_input_comes_back(analysis, before):
     pixels = noisy(scene(61, 43, 19), 10)
     result = run([*before, {"ms2t_analysis": analysis}, "ms2t_synthesis", "mean_compensation"], frames_of(pixels))
     assert np.abs(stack(result) - pixels).max() < 1e-3
+
+
+def test_subsampled_chroma_can_have_a_hop_of_its_own():
+    frames = run(["add_noise"], list(moving_scene(64, 48, 9)))
+    rest = "neighbourhood_shrink", "ms2t_synthesis", "mean_compensation"
+    usual, sparse = (run(["estimate_noise", {"ms2t_analysis": {"chroma_hop": n}}, *rest], frames) for n in (8, 12))
+    np.testing.assert_array_equal(stack(usual), stack(sparse))
+    assert 0.05 < np.abs(stack(usual, 1) - stack(sparse, 1)).mean() < 1
 
 
 def test_means_added_later_equal_means_added_in_the_kernel():

@@ -14,6 +14,9 @@ class Ms2tAnalysis(Stage):
     block: int = Field(16, ge=2, le=64, description="Width and height of a block. 4, 8, 16 and 32 are fast.")
     depth: int | None = Field(None, ge=1, le=64, description="Frames in a block; by default, as `block`.")
     hop: int | None = Field(None, ge=1, le=64, description="Pixels between blocks; by default, half a block.")
+    chroma_hop: int | None = Field(
+        None, ge=1, le=64, description="The same in subsampled chroma; by default, as `hop`."
+    )
     time_hop: int | None = Field(
         None, ge=1, le=64, description="Frames between blocks; by default, in step with `hop`."
     )
@@ -50,6 +53,7 @@ class Ms2tAnalysis(Stage):
             self.basis == "dct",
             self.stagger,
             self.follow_motion,
+            self.chroma_hop,
         )
 
     def apply(self, clip: Clip, job: Job) -> Spectrum:

@@ -29,6 +29,7 @@ class EstimateNoise(Stage):
     strength: Strength = Field(1, description="Multiplies the noise's level. 0 leaves the picture untouched.")
     chroma_strength: Strength | None = Field(None, description="The same for chroma; by default, as `strength`.")
     span: int = Field(16, ge=1, le=256, description="Frames in each measurement. That many are held in memory.")
+    interval: int = Field(16, ge=1, le=1024, description="Frames between measurements within a scene.")
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -38,7 +39,7 @@ class EstimateNoise(Stage):
 
     @property
     def context(self) -> int:
-        return 0 if self.profile or self.sigma != "auto" else 2 * self.span + FADE
+        return 0 if self.profile or self.sigma != "auto" else self.span + self.interval + FADE
 
     def apply(self, clip: Clip, job: Job) -> Clip:
         return Clip(clip.format, self._noted(self._profiles(clip, job), clip.format, job))
@@ -58,7 +59,7 @@ class EstimateNoise(Stage):
     def _measured(
         self, scene: Iterator[Frame], measure: Callable[[Sequence[Frame]], NoiseProfile]
     ) -> Iterator[tuple[Frame, NoiseProfile]]:
-        """Measure at the start of the scene, and then around each multiple of `span`.
+        """Measure at the start of the scene, and then around each multiple of `interval`.
 
         Later measurements look mostly back, at frames that the filter after this stage holds anyway.
         """
@@ -73,7 +74,7 @@ class EstimateNoise(Stage):
             if len(ahead) < lead and (frame := next(scene, None)):
                 ahead.append(frame)
                 recent.append(frame)
-                if (frame.index + 1) % self.span == 0:
+                if (frame.index + 1) % self.interval == 0:
                     old, new, age = new, measure(list(recent)), 0
 
     def _noted(self, profiles: Iterator[tuple[Frame, NoiseProfile]], format: Format, job: Job) -> Iterator[Frame]:

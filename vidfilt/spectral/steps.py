@@ -1,7 +1,7 @@
 """Walks through a scene one time step at a time, holding only the frames that blocks still need."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count, islice
 
 import numpy as np
@@ -54,22 +54,14 @@ def _place(transform: Transform, format: Format, frames: list[Frame], number: in
     shapes = [plane.shape for plane in frames[0].planes]
 
     def place(plane: int) -> Blocks:
-        blocks = Blocks.place(transform, format, frames, plane, transform.grid(shapes[plane], number), number)
+        shape = shapes[plane]
+        own = transform if shape == shapes[0] else replace(transform, hop=transform.chroma_hop or transform.hop)
+        blocks = Blocks.place(own, format, frames, plane, own.grid(shape, number), number)
         if blocks.origins.shape[1] == 1:
             return blocks
-        return Blocks(
-            transform,
-            format,
-            frames,
-            plane,
-            tracks.fill_holes(blocks.origins, shapes[plane], transform, number),
-            number,
-        )
+        return replace(blocks, origins=tracks.fill_holes(blocks.origins, shape, own, number))
 
     # Planes of one size share their blocks' places.
     firsts = sorted({shapes.index(shape) for shape in shapes})
     placed = dict(zip(firsts, in_parallel(place, firsts), strict=True))
-    return [
-        Blocks(transform, format, frames, plane, placed[shapes.index(shape)].origins, number)
-        for plane, shape in enumerate(shapes)
-    ]
+    return [replace(placed[shapes.index(shape)], plane=plane) for plane, shape in enumerate(shapes)]

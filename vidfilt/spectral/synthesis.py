@@ -18,7 +18,7 @@ from vidfilt.spectral.rules import Gain
 from vidfilt.spectral.schedule import waves
 from vidfilt.spectral.steps import Step, steps
 from vidfilt.spectral.transform import Transform
-from vidfilt.threads import in_parallel
+from vidfilt.threads import in_parallel, parallel
 
 log = logging.getLogger("vidfilt")
 Task = Callable[[], None]
@@ -54,16 +54,16 @@ class Synthesis:
     def run(self, scene: Iterator[Frame]) -> Iterator[Frame]:
         canvases: dict[Frame, list[Canvas]] = {}
 
-        def advance(step: Step) -> list[Frame]:
+        def advance(step: Step) -> list[tuple[Frame, list[Canvas]]]:
             frames = step.planes[0].frames
             for frame in {*frames, *step.finished}.difference(canvases):
                 canvases[frame] = [Canvas(plane, self.transform) for plane in frame.planes]
             self._add([(blocks, [canvases[frame][blocks.plane] for frame in frames]) for blocks in step.planes])
-            return in_parallel(lambda frame: self._finish(frame, canvases.pop(frame)), step.finished)
+            return [(frame, canvases.pop(frame)) for frame in step.finished]
 
         for finished in map(advance, steps(scene, self.transform, self.format)):
-            while finished:
-                yield finished.pop(0)
+            # Each frame goes on, and lets go of its source, as soon as it is done.
+            yield from parallel(lambda each: self._finish(*each), map(finished.pop, [0] * len(finished)))
 
     def _add(self, planes: list[tuple[Blocks, list[Canvas]]]) -> None:
         active = []

@@ -29,9 +29,11 @@ class Transform:
     cosine: bool = False  # the DCT in place of the DFT
     stagger: bool = True  # shift the grid by half a hop from one time step to the next
     follow_motion: bool = True  # where frames carry a Motion note
+    chroma_hop: int | None = None  # in planes that are subsampled
 
     def __post_init__(self) -> None:
-        for size, hop, name in (self.block, self.hop, "hop"), (self.depth, self.time_hop, "time_hop"):
+        across = (self.block, self.hop, "hop"), (self.block, self.chroma_hop or self.hop, "chroma_hop")
+        for size, hop, name in *across, (self.depth, self.time_hop, "time_hop"):
             product = self._along(size)[2]
             if hop > size or min(product[start::hop].sum() for start in range(hop)) < 1e-4:
                 raise PipelineError(f"a {name} of {hop} leaves gaps between windows of {size}. Lower it.")
