@@ -8,6 +8,8 @@ CLIPS is a folder of short, clean 4:2:0 clips. The peers need ffmpeg, and `pip i
 import argparse
 import sys
 import tempfile
+from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
@@ -62,6 +64,7 @@ def quality(contender, clips, folder):
     scores = []
     for seed, frames in enumerate(clips.values()):
         noisy = filtered(luma(frames), {"add_noise": {"sigma": SIGMA, "seed": seed}})[:: contender.every]
+        noisy = [replace(frame, time=Fraction(n, 25), index=n) for n, frame in enumerate(noisy)]
         Pipeline(["decode", "encode"]).run(as_clip(noisy), folder / "noisy.y4m", overwrite=True)
         run(contender, folder / "noisy.y4m", folder / "out.y4m")
         scores.append(psnr(read_clip(folder / "out.y4m"), frames[:: contender.every]))

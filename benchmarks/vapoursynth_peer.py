@@ -47,7 +47,8 @@ def by_plane(denoise):
     """The BM3D plugin takes no subsampled colour."""
 
     def apply(clip):
-        planes = [denoise(core.std.SetFrameProps(each, _Range=1)) for each in core.std.SplitPlanes(clip)]
+        planes = [core.std.ShufflePlanes(clip, number, vs.GRAY) for number in range(clip.format.num_planes)]
+        planes = [denoise(core.std.SetFrameProps(each, _Range=1)) for each in planes]
         return planes[0] if len(planes) == 1 else core.std.ShufflePlanes(planes, [0] * 3, vs.YUV)
 
     return lambda clip: floats(apply(floats(clip, "x 255 /", vs.FLOAT, 32)), "x 255 *", vs.INTEGER, 8)

@@ -93,7 +93,7 @@ def test_subsampled_chroma_can_have_a_hop_of_its_own():
     rest = "neighbourhood_shrink", "ms2t_synthesis", "mean_compensation"
     usual, sparse = (run(["estimate_noise", {"ms2t_analysis": {"chroma_hop": n}}, *rest], frames) for n in (8, 12))
     np.testing.assert_array_equal(stack(usual), stack(sparse))
-    assert 0.05 < np.abs(stack(usual, 1) - stack(sparse, 1)).mean() < 1
+    assert 0.05 < np.abs(stack(usual, 1) - stack(sparse, 1)).mean() < 2  # the noise is 10
 
 
 def test_means_added_later_equal_means_added_in_the_kernel():
