@@ -40,7 +40,7 @@ def dfttest(clip, frames):
 def degrain(clip):
     levels = core.mv.Super(clip)
     vectors = [core.mv.Analyse(levels, isb=back, delta=n, blksize=16, overlap=8) for n in (1, 2, 3) for back in (1, 0)]
-    return core.mv.Degrain3(clip, levels, *vectors, thsad=3400)
+    return core.mv.Degrain3(clip, levels, *vectors, thsad=3400, thscd1=4000)  # or noise passes for a cut
 
 
 def by_plane(denoise):

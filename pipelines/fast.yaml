@@ -17,7 +17,7 @@ stages:
       profile: $profile
       strength: $strength
       chroma_strength: $chroma_strength
-  - ms2t_analysis: {block: 16, hop: 9, chroma_hop: 12, time_hop: 11}
+  - ms2t_analysis: {block: 16, hop: 11, chroma_hop: 13, time_hop: 12, window: root_sine}
   - neighbourhood_shrink: {gate: 1.2}
   - ms2t_synthesis
   - mean_compensation

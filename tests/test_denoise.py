@@ -113,7 +113,9 @@ def test_the_fastest_preset_leaves_no_grid():
         lines = (pipeline.apply(noisy(ramp, 30)) - ramp).mean(axis=1)[:, 16:176]
         return np.median(np.abs(np.fft.rfft(lines))[:, 10:].max(axis=1)) / 80
 
-    assert stripes(fast) < 0.5 < stripes(fast.set({"ms2t_analysis.hop": 12}))  # half a code value is lost in rounding
+    assert (
+        stripes(fast) < 0.5 < stripes(fast.set({"ms2t_analysis.window": "sine"}))
+    )  # half a code value is lost in rounding
 
 
 def test_a_small_fast_object_leaves_no_ghost():

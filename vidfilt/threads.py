@@ -48,14 +48,14 @@ class Crew:
 
     def read_ahead(self, items: Iterator[T], depth: int) -> Iterator[T]:
         """Yield `items`, which a thread of their own makes up to `depth` ahead."""
-        ready: queue.SimpleQueue[tuple[T] | BaseException] = queue.SimpleQueue()
+        ready: queue.SimpleQueue[list[T] | BaseException] = queue.SimpleQueue()
         room = threading.Semaphore(depth)
 
         def read() -> None:
             try:
                 while not self._stopped.is_set():
                     if room.acquire(timeout=_POLL_SECONDS):
-                        ready.put((next(items),))
+                        ready.put([next(items)])
                 raise Cancelled
             except BaseException as error:
                 ready.put(error)
@@ -64,7 +64,7 @@ class Crew:
 
         reader = threading.Thread(target=copy_context().run, args=(read,), name="vidfilt-reader", daemon=True)
         reader.start()
-        self._readers.append(reader)
+        self._readers = [*filter(threading.Thread.is_alive, self._readers), reader]
         while True:
             try:
                 item = ready.get(timeout=_POLL_SECONDS)
@@ -76,7 +76,7 @@ class Crew:
             if isinstance(item, BaseException):
                 raise item
             room.release()
-            yield item[0]
+            yield item.pop()  # so that nothing here holds on to it
 
     def stop(self) -> None:
         """End all threads. One that is stuck on a silent pipe is left behind."""
@@ -94,6 +94,12 @@ def close(items: object) -> None:
     """Let an iterator that is not run to its end release what it holds."""
     if closer := getattr(items, "close", None):
         closer()
+
+
+def one_ahead(items: Iterator[T]) -> Iterator[T]:
+    """Make each item while the last is being used, if the job has threads to spare."""
+    crew = current.get()
+    return crew.read_ahead(items, 1) if crew and crew.threads > 1 else items
 
 
 def parallel(function: Callable[[T], R], items: Iterable[T], ahead: int | None = None) -> Iterator[R]:

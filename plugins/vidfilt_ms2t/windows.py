@@ -8,6 +8,11 @@ def sine(size: int) -> ArrayLike:
     return np.sin(np.pi * (np.arange(size) + 0.5) / size)
 
 
+def root_sine(size: int) -> ArrayLike:
+    """Broader than the sine, for blocks that overlap by less than half."""
+    return np.sqrt(sine(size))
+
+
 def butterworth(size: int) -> ArrayLike:
     """Eq. 13 of Komatsu, Tyon and Saito: it is half its height a quarter of the way from each end."""
     return np.asarray(1 / (1 + (np.abs(np.arange(size) - size / 2) / (size / 4)) ** 6))
@@ -21,4 +26,4 @@ def boxcar(size: int) -> ArrayLike:
     return np.ones(size)
 
 
-WINDOWS = sine, butterworth, triangular, boxcar
+WINDOWS = sine, root_sine, butterworth, triangular, boxcar

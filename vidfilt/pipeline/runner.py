@@ -20,7 +20,7 @@ from vidfilt.pipeline.graph import Node, Wire
 from vidfilt.pipeline.memory import check_fit
 from vidfilt.planes import prepare_planes, release_spare_planes
 
-MAX_READ_AHEAD = 6
+MAX_READ_AHEAD = 3
 
 
 @dataclass

@@ -18,7 +18,7 @@ from vidfilt.spectral.rules import Gain
 from vidfilt.spectral.schedule import waves
 from vidfilt.spectral.steps import Step, steps
 from vidfilt.spectral.transform import Transform
-from vidfilt.threads import in_parallel, parallel
+from vidfilt.threads import in_parallel, one_ahead, parallel
 
 log = logging.getLogger("vidfilt")
 Task = Callable[[], None]
@@ -61,7 +61,7 @@ class Synthesis:
             self._add([(blocks, [canvases[frame][blocks.plane] for frame in frames]) for blocks in step.planes])
             return [(frame, canvases.pop(frame)) for frame in step.finished]
 
-        for finished in map(advance, steps(scene, self.transform, self.format)):
+        for finished in map(advance, one_ahead(steps(scene, self.transform, self.format))):
             # Each frame goes on, and lets go of its source, as soon as it is done.
             yield from parallel(lambda each: self._finish(*each), map(finished.pop, [0] * len(finished)))
 

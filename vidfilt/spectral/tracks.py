@@ -13,6 +13,7 @@ from vidfilt.spectral import kernel, reference
 from vidfilt.spectral.transform import Origins, Transform
 
 TOLERANCE = 0.75  # pixels that a track may stray from steady motion before its block steps after it
+FAINT = 0.15  # of a window's height
 CHECKED = (-6, -3, 3, 6)  # frames, counted from the middle one, in which moving is held against standing still
 
 
@@ -93,15 +94,16 @@ def fill_holes(origins: Origins, shape: tuple[int, ...], transform: Transform, s
     tops, lefts = transform.grid_lines(shape, step)
     near = np.ascontiguousarray(origins[:, middle - reach : middle + reach + 1 : 2])
     covered = np.zeros((near.shape[1], -(-shape[0] // cell), -(-shape[1] // cell)), np.bool_)
-    holes = _find_holes(near, covered, transform.block, cell, tops, lefts, transform.hop)
+    rim = int(np.argmax(transform.edges[2] >= FAINT * transform.edges[2].max()))
+    holes = _find_holes(near, covered, transform.block, rim, cell, tops, lefts, transform.hop)
     filled = np.concatenate([origins, origins[holes[:, 0]] + holes[:, None, 1:]])
     return filled[np.argsort(filled[:, middle, 0], kind="stable")]
 
 
 @jit.kernel
-def _cover(covered: NDArray[np.bool_], t: int, top: int, left: int, block: int, cell: int) -> None:
+def _cover(covered: NDArray[np.bool_], t: int, top: int, left: int, block: int, rim: int, cell: int) -> None:
     """Mark the cells under a block, less its rim, where the window is too faint to count."""
-    near, far = block // 8 + cell // 2, block - block // 8 + cell // 2
+    near, far = rim + cell // 2, block - rim + cell // 2
     for i in range(max((top + near) // cell, 0), min((top + far) // cell, covered.shape[1])):
         for j in range(max((left + near) // cell, 0), min((left + far) // cell, covered.shape[2])):
             covered[t, i, j] = True
@@ -109,13 +111,20 @@ def _cover(covered: NDArray[np.bool_], t: int, top: int, left: int, block: int, 
 
 @jit.kernel
 def _find_holes(
-    origins: Origins, covered: NDArray[np.bool_], block: int, cell: int, tops: Origins, lefts: Origins, hop: int
+    origins: Origins,
+    covered: NDArray[np.bool_],
+    block: int,
+    rim: int,
+    cell: int,
+    tops: Origins,
+    lefts: Origins,
+    hop: int,
 ) -> Origins:
     """[hole, (a block of the grid, dy, dx)]: that block's track, so shifted, covers the hole."""
     count, depth = origins.shape[:2]
     for t in range(depth):
         for b in range(count):
-            _cover(covered, t, origins[b, t, 0], origins[b, t, 1], block, cell)
+            _cover(covered, t, origins[b, t, 0], origins[b, t, 1], block, rim, cell)
     holes = np.empty((covered.size, 3), np.int32)
     found = 0
     for n in range(depth):
@@ -131,5 +140,5 @@ def _find_holes(
                 holes[found, 0], holes[found, 1], holes[found, 2] = model, dy, dx
                 found += 1
                 for k in range(depth):
-                    _cover(covered, k, origins[model, k, 0] + dy, origins[model, k, 1] + dx, block, cell)
+                    _cover(covered, k, origins[model, k, 0] + dy, origins[model, k, 1] + dx, block, rim, cell)
     return holes[:found]
