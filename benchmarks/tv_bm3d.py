@@ -2,7 +2,7 @@
 
     python benchmarks/tv_bm3d.py CLIPS [bm3d] [temporal] [tv] [table]
 
-CLIPS holds the folders quality/ (clean clips) and surveillance/ (fixed cameras). Everything is luma, on one thread.
+CLIPS holds the folders quality/ (clean clips) and surveillance/ (fixed cameras). Everything is luma.
 The peers come from `pip install scikit-image vapoursynth vapoursynth-bm3d`.
 """
 
@@ -46,9 +46,9 @@ def chain(*stages):
     return vidfilt.Pipeline.parse("stages:\n" + "".join(f"  - {stage}\n" for stage in ("decode", *stages)))
 
 
-def run(pipeline, pixels):
+def run(pipeline, pixels, threads=1):
     frames = [vidfilt.Frame((plane,), Fraction(index, 25), index) for index, plane in enumerate(pixels)]
-    with pipeline.stream(vidfilt.Clip(vidfilt.Format(*pixels.shape[:0:-1]), frames), threads=1) as clip:
+    with pipeline.stream(vidfilt.Clip(vidfilt.Format(*pixels.shape[:0:-1]), frames), threads=threads) as clip:
         return np.stack([frame.planes[0] for frame in clip])
 
 
@@ -119,8 +119,10 @@ def tv(folder):
         peer = partial(denoise_tv_chambolle, weight=50, eps=0, max_num_iter=51, channel_axis=channel_axis)
         ours(pixels[:1])
         (result, seconds), (expected, peer_seconds) = timed(ours, pixels), timed(peer, pixels)
-        rows.append([f"`{axes}`", f"{np.abs(result - expected).max():.4f}", peer_seconds / seconds])
-    print_table([f"axes, {pixels.shape[2]}x{pixels.shape[1]}", "largest difference", "speed ratio"], rows)
+        threaded = timed(partial(ours, threads=None), pixels)[1]
+        difference = f"{np.abs(result - expected).max():.4f}"
+        rows.append([f"`{axes}`", difference, peer_seconds / seconds, peer_seconds / threaded])
+    print_table([f"axes, {pixels.shape[2]}x{pixels.shape[1]}", "largest difference", "one thread", "all"], rows)
 
 
 def table(folder):
