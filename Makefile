@@ -20,7 +20,7 @@ lint: $(VENV)/.dev
 docs: $(VENV)/.installed
 	$(BIN)/python docs/generate.py
 
-# make benchmark CLIPS=folder. The peers need Python 3.12 or later.
+# The peers need Python 3.12 or later: make benchmark PYTHON=python3.12 VENV=.venv-peers CLIPS=folder
 benchmark: $(VENV)/.installed
 	$(BIN)/pip install -q -r benchmarks/peers.txt
 	$(BIN)/python benchmarks/peers.py $(CLIPS)
