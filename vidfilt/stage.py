@@ -55,6 +55,11 @@ class Stage(Named):
         return None
 
 
+def given_values(stage: Stage) -> dict[str, Any]:
+    """The parameters that were set, from which the stage can be built again."""
+    return {key: value for key, value in stage if key in stage.model_fields_set}
+
+
 @dataclass(frozen=True)
 class Port:
     """An input or an output of a stage."""

@@ -20,7 +20,7 @@ from vidfilt.pipeline.api import Pipeline
 from vidfilt.pipeline.runner import running
 from vidfilt.registry import Registry, load_registry
 from vidfilt.scenes import moving_scene
-from vidfilt.stage import Stage, ports
+from vidfilt.stage import Stage, given_values, ports
 
 __all__ = ["check_stage", "moving_scene", "psnr"]
 
@@ -82,7 +82,7 @@ def _around(stage: Stage, registry: Registry) -> Pipeline:
 
     stages = [
         {"decode": {"id": "input"}},
-        *chain(stage.name, {key: value for key, value in stage if key in stage.model_fields_set}),
+        *chain(stage.name, given_values(stage)),
     ]
     return Pipeline(stages + ["ms2t_synthesis"] * (ports(type(stage))[1][0].kind is not Clip), registry=registry)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from vidfilt import Blocks, Plane
+from vidfilt_noise.level import DEAD
 from vidfilt_noise.sample import BLOCK, powers
 
 BINS = BLOCK // 2 + 1
@@ -16,7 +17,7 @@ def still_spectrum(blocks: Blocks) -> Plane:
     frequency = np.abs(np.fft.fftfreq(BLOCK, 1 / BLOCK))
     radius = np.hypot(frequency[:, None], frequency)
     fine = spectra[:, radius >= FINE].mean(axis=1)
-    live = fine > 0.02 * 4.0 ** (8 - blocks.format.depth)
+    live = fine > DEAD * 4.0 ** (8 - blocks.format.depth)
     if not live.any() or _looks_drawn(blocks.select(live)):
         return np.zeros((BINS, BINS), np.float32)
     spectra, fine = spectra[live], fine[live]

@@ -50,7 +50,7 @@ class TvDecompose(Stage):
             structure.with_note(_Texture(_evened(texture, structure, clip.format))) for structure, texture in splits
         )
         first, second = Clip(clip.format, both).fork(2)
-        return Decomposition(Clip(clip.format, _Part(first, False)), Clip(clip.format, _Part(second, True)))
+        return Decomposition(first.map(_structure), second.map(_texture))
 
     def _weights(self, frame: Frame) -> list[float]:
         if not self.relative:
@@ -97,14 +97,10 @@ class _Texture:
     frame: Frame
 
 
-class _Part(Iterator[Frame]):
-    """One output. Unlike a generator, it closes its branch even if it was never read."""
+def _structure(frame: Frame) -> Frame:
+    return replace(frame, notes={kind: note for kind, note in frame.notes.items() if kind is not _Texture})
 
-    def __init__(self, branch: Clip, texture: bool) -> None:
-        self._frames, self._texture, self.close = iter(branch), texture, branch.close
 
-    def __next__(self) -> Frame:
-        frame = next(self._frames)
-        notes = dict(frame.notes)
-        texture: Frame = notes.pop(_Texture).frame
-        return texture if self._texture else replace(frame, notes=notes)
+def _texture(frame: Frame) -> Frame:
+    texture: Frame = frame.notes[_Texture].frame
+    return texture

@@ -92,7 +92,7 @@ def build(document: Item, folder: Path, registry: Registry, settings: Mapping[st
 
 def document(stages: Iterable[object], place: Place) -> Item:
     """A pipeline document. Stages that are items keep their own places."""
-    items = [each if isinstance(each, Item) else Item.of(each, place) for each in stages]
+    items = [Item.of(each, place) for each in stages]
     return Item({"version": Item("1", place), "stages": Item(items, place)}, place)
 
 

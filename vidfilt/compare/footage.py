@@ -68,13 +68,13 @@ def _restored(clip: Clip, like: Format) -> Clip:
     """In the pixel format of `like`, and in whole code values, as if the codec had held that."""
     old = replace(clip.format, matrix=like.matrix) if clip.format.family == like.family else clip.format
     new = replace(like, alpha=old.alpha, frame_count=old.frame_count, origin=old.origin)
-    step = np.float32(2.0 ** (8 - new.depth))
+    return Clip(new, (rounded(colour.convert(frame, old, new), new) for frame in clip))
 
-    def restore(frame: Frame) -> Frame:
-        planes = colour.convert(frame, old, new).planes
-        return frame.with_planes(np.clip(np.rint(plane / step) * step, 0, 256 - step) for plane in planes)
 
-    return Clip(new, map(restore, clip))
+def rounded(frame: Frame, format: Format) -> Frame:
+    """In whole code values, and clipped to their range."""
+    step = np.float32(2.0 ** (8 - format.depth))
+    return frame.with_planes(np.clip(np.rint(plane / step) * step, 0, 256 - step) for plane in frame.planes)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 from vidfilt.clip import Clip
 from vidfilt.compare.results import Pictures
 from vidfilt.frame import Format, Frame
+from vidfilt.media.orientation import Turn
 from vidfilt.pipeline.api import Pipeline
 from vidfilt.registry import Registry
 
@@ -22,16 +23,9 @@ def _view(format: Format) -> tuple[int, int]:
     return min(format.width, MAX_WIDTH), min(format.height, MAX_HEIGHT)
 
 
-def _turn(format: Format) -> tuple[int, int, int, int]:
-    """The file's display matrix, to the nearest quarter turn: x, y is shown at ax + cy, bx + dy."""
-    a, b, _, c, d, *_ = getattr(format.origin, "display_matrix", None) or (1, 0, 0, 0, 1)
-    across, down = (-1 if each < 0 else 1 for each in ((a, d) if abs(a) >= abs(b) else (c, b)))
-    return (across, 0, 0, down) if abs(a) >= abs(b) else (0, down, across, 0)
-
-
 def shown(format: Format) -> dict[str, object]:
     """How the page should lay the pictures out."""
-    step = 1 if _turn(format)[0] else -1
+    step = -1 if Turn.of(format).transposed else 1
     return {
         "size": _view(format)[::step],
         "cropped": _view(format) != (format.width, format.height),
@@ -76,9 +70,8 @@ class Camera:
             [rgb] = clip
         width, height = _view(format)
         top, left = (format.height - height) // 2, (format.width - width) // 2
-        pixels = np.stack([plane[top : top + height, left : left + width] for plane in rgb.planes], axis=-1)
-        a, b, c, d = _turn(format)
-        upright = pixels[::d, ::a] if a else pixels.swapaxes(0, 1)[::b, ::c]
+        turn = Turn.of(format)
+        upright = np.stack([turn.plane(plane[top : top + height, left : left + width]) for plane in rgb.planes], -1)
         return np.ascontiguousarray(np.rint(upright).clip(0, 255), np.uint8)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from vidfilt.clip import Clip
 from vidfilt.compare.chains import distinct
 from vidfilt.compare.experiment import Experiment
-from vidfilt.compare.footage import Footage, short_name
+from vidfilt.compare.footage import Footage, rounded, short_name
 from vidfilt.compare.pictures import Camera, loop
 from vidfilt.compare.results import INPUT, Results, Row, Source, Table
 from vidfilt.compare.tables import printable
@@ -202,5 +202,4 @@ def _as_written(frame: Frame, format: Format) -> Frame:
     """Rounded and clipped as in a file, so that a chain that stays in floats has no advantage."""
     if not all(np.isfinite(plane).all() for plane in frame.planes):
         raise VidfiltError(f"frame {frame.index} holds NaN or infinity.")
-    step = np.float32(2.0 ** (8 - format.depth))
-    return frame.with_planes(np.clip(np.rint(plane / step) * step, 0, 256 - step) for plane in frame.planes)
+    return rounded(frame, format)

@@ -17,7 +17,7 @@ from vidfilt.media.outputs import files_of
 from vidfilt.pipeline.graph import Node, Wire
 from vidfilt.pipeline.reader import Place
 from vidfilt.registry import Registry, load_registry
-from vidfilt.stage import ports
+from vidfilt.stage import given_values, ports
 
 _SAMPLES = 16
 _SAMPLE_BYTES = 1 << 16
@@ -113,7 +113,7 @@ class PortableJob:
 
 
 def _values(node: Node) -> dict[str, Any]:
-    given = {key: value for key, value in node.stage if key in node.stage.model_fields_set}
+    given = given_values(node.stage)
     return {key: value.absolute() if isinstance(value, Path) else value for key, value in given.items()}
 
 

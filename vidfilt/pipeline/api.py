@@ -21,7 +21,7 @@ from vidfilt.pipeline.reader import Item, Place, read_file, read_text
 from vidfilt.pipeline.recipe import Recipe, find
 from vidfilt.pipeline.runner import running
 from vidfilt.registry import Registry, load_registry
-from vidfilt.stage import Stage
+from vidfilt.stage import Stage, given_values
 from vidfilt.threads import available_cores
 
 PathLike = str | os.PathLike[str]
@@ -39,7 +39,7 @@ class Pipeline:
             if not isinstance(stage, Stage):
                 return stage
             registry.stages[stage.name] = type(stage)
-            return {stage.name: {key: value for key, value in stage if key in stage.model_fields_set}}
+            return {stage.name: given_values(stage)}
 
         place = Place("pipeline")
         items = [Item.of(entry(stage), Place(f"stage {number}")) for number, stage in enumerate(stages, 1)]
