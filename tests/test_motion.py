@@ -47,7 +47,7 @@ def test_blocks_leave_no_hole_where_the_picture_draws_apart():
         return reference.spread(transform, (64, 128), origins[:, 12], np.ones(len(origins))).min()
 
     assert least_weight(origins) == 0
-    assert least_weight(tracks.fill_holes(origins, (64, 128), transform, 0)) > 0.01
+    assert least_weight(np.concatenate([origins, tracks.hole_fillers(origins, (64, 128), transform, 0)])) > 0.01
 
 
 def test_a_wrong_vector_gives_way_to_standing_still():
@@ -70,7 +70,10 @@ def test_tracks_match_their_twins():
     velocity = (weights * shift).sum(axis=0) / (weights * elapsed).sum()
     rest = shift - velocity * elapsed
     twin = np.rint(velocity) * elapsed + np.rint(rest) * (np.abs(rest) > tracks.TOLERANCE)
-    np.testing.assert_array_equal(tracks.steady_offsets(path, 8, np.full(2, 2, np.float32)), twin.swapaxes(0, 1))
+    tracks.steady_offsets(
+        path.reshape(16, 100), 8, np.full(100, 0.5, np.float32), found := np.empty((16, 100), np.int32)
+    )
+    np.testing.assert_array_equal(found, twin.reshape(16, 100))
 
 
 def patch(plane, i, j, dy=0, dx=0):

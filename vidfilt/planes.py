@@ -6,6 +6,7 @@ import weakref
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import cycle
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 Plane = NDArray[np.float32]
 
 _POOLED_BYTES = 1 << 18
+_WAY_BYTES = 4096
+# Planes that all began on a page would compete for the same few lines of the L1 cache, pixel for pixel.
+_offsets = cycle([5 * line % _WAY_BYTES for line in range(0, _WAY_BYTES, 64)])
 _spare: defaultdict[int, list[mmap.mmap]] = defaultdict(list)
 _mapped: Counter[int] = Counter()  # by size, since the spares were last released
 
@@ -30,7 +34,8 @@ def new_plane(shape: tuple[int, ...]) -> Plane:
         memory = _spare[size].pop()
     except IndexError:
         memory = _map(size)
-    flat = np.frombuffer(memory, np.float32)  # every view of the plane keeps this array alive
+    # Every view of the plane keeps this array alive.
+    flat = np.frombuffer(memory, np.float32, size // 4, next(_offsets))
     weakref.finalize(flat, _spare[size].append, memory).atexit = False
     return flat.reshape(shape)
 
@@ -46,7 +51,7 @@ def prepare_planes(shape: tuple[int, ...], count: int) -> Iterator[None]:
 
 def _map(size: int) -> mmap.mmap:
     _mapped[size] += 1
-    memory = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    memory = mmap.mmap(-1, size + _WAY_BYTES, access=mmap.ACCESS_COPY)
     with suppress(AttributeError, OSError):  # huge pages are Linux's, and optional there
         memory.madvise(mmap.MADV_HUGEPAGE)
     return memory

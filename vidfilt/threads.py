@@ -92,8 +92,13 @@ current: ContextVar[Crew | None] = ContextVar("crew", default=None)
 
 def close(items: object) -> None:
     """Let an iterator that is not run to its end release what it holds."""
-    if closer := getattr(items, "close", None):
-        closer()
+    try:
+        if closer := getattr(items, "close", None):
+            closer()
+    except ValueError as error:
+        # A thread that reads ahead is inside it, and ends with the job. This must not hide why the job failed.
+        if "already executing" not in str(error):
+            raise
 
 
 def one_ahead(items: Iterator[T]) -> Iterator[T]:

@@ -48,7 +48,8 @@ class Y4mFile:
         if path is None:
             sys.stdout.flush()
         # Unbuffered, so that a thread stuck on a full pipe holds no lock that the exit would wait for.
-        self._file = path.open("wb", 0) if path else os.fdopen(1, "wb", 0, closefd=False)
+        # The file is new. Truncating it all the same would make ext4 start writing it out when it is closed.
+        self._file = path.open("ab", 0) if path else os.fdopen(1, "wb", 0, closefd=False)
         self._header: bytes = header(plan)
 
     def write(self, frame: Frame, time: Fraction) -> None:

@@ -149,9 +149,9 @@ class _Wiring:
         readers = (each for each in self.nodes.values() if wire in each.inputs)
         contexts = [self._reach(node), *(each.stage.context for each in readers)]
         depth = min(max(2, max(contexts) // 2), MAX_READ_AHEAD)
-        self.lag.append((node.stage.context + depth + 3 * self.job.threads, parts[0].format))
-        # A lazy stage's frames are held twice over: as they came, and as sums.
-        share = 0.4 if isinstance(parts[0], Clip) else 2
+        # A lazy stage reads up to two steps beyond its blocks, and holds its frames both as they came and as sums.
+        reach, share = (1, 0.4) if isinstance(parts[0], Clip) else (3, 2)
+        self.lag.append((reach * node.stage.context + depth + 3 * self.job.threads, parts[0].format))
         self.held += [(1 + int(share * node.stage.context), part.format) for part in parts]
         if isinstance(parts[0], Clip) and not idle:
             parts = [self._overlapped(node, clip, depth) for clip in parts]

@@ -52,8 +52,7 @@ class Canvas:
         return self._normalised(spread, 1.0)
 
     def _places(self) -> Origins:
-        # Copying each (top, left) as one item is ten times as quick.
-        return np.concatenate([each.view(np.int64) for each in self._origins]).view(np.int32)
+        return np.concatenate(self._origins)
 
     def _normalised(self, total: Plane, source_share: float) -> Plane:
         fallback = self._untouched + 1e-9  # also for any pixel that no block reached

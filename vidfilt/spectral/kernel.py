@@ -41,7 +41,7 @@ def _compile(name: str, lanes: int, size: int, depth: int, cosine: bool) -> Any:
     signatures = {
         "filter_blocks": (
             *(array(index, 1), array(index, 1), index, index, array(types.int32, 3, "A"), array(f32, 1)),
-            *(array(f32, 1), array(f32, 2), flag, flag, index, *[array(f32, 1)] * 4, f32[::1], f32[::1]),
+            *(array(f32, 1), array(f32, 2), array(f32, 1), flag, flag, index, *[array(f32, 1)] * 4, f32[::1], f32[::1]),
         ),
         "normalise": (
             *(f32[:, ::1], array(types.int32, 2), array(f32, 1), array(f32, 1), array(f32, 2), f32, f32),
@@ -121,6 +121,7 @@ class Kernel:
             noise_scales,
             self._windows,
             transform.fades,
+            transform.leaks,
             transform.separate_means,
             restore_means,
             rule.address,

@@ -3,14 +3,15 @@
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
-from vidfilt.spectral.vectors import advance, floats_at, prefetch
+from vidfilt.spectral.vectors import address_of, advance, floats_at
 
 SIZE = BATCH = DEPTH = SLICES = PATCH = SLICE = 0
 NEEDS_AROUND = False
 _UNBOUND: Any = None
-block_of_stack = slice_of_stack = copy_patch = add_row = sum_rows = add_patches = error_saved = clear_slice = _UNBOUND
-forward_time = inverse_time = forward_space = inverse_space = slice_power = _UNBOUND
+block_of_stack = slice_of_stack = addresses_of_stack = copy_row = add_row = error_saved = _UNBOUND
+forward_time = inverse_time = forward_space = inverse_space = slice_power = sum_rows = _UNBOUND
 call_rule = average_neighbours = rule_arguments = scalar_rule = _UNBOUND
 
 
@@ -23,6 +24,7 @@ def filter_blocks(
     noise_scales: Any,
     windows: Any,
     fades: Any,
+    leaks: Any,
     separate_means: bool,
     restore_means: bool,
     rule: int,
@@ -36,47 +38,43 @@ def filter_blocks(
     """Analyse, shrink and synthesise each block, and add it to `sums`.
 
     `sources` and `sums` hold the address of each frame's plane. `windows` and `fades` hold the
-    analysis window, the synthesis window and their product. If `powers` is not empty, it receives
-    the blocks' power spectra and nothing is synthesised.
+    analysis window, the synthesis window and their product, and `leaks` the spectrum of the first fade.
+    If `powers` is not empty, it receives the blocks' power spectra and nothing is synthesised.
     """
     work, spare, power, gain = block_of_stack(), slice_of_stack(), slice_of_stack(), slice_of_stack()
+    overhang, nothing = block_of_stack(), slice_of_stack()
+    patches, shrunk, targets = addresses_of_stack(), addresses_of_stack(), addresses_of_stack()
     area = SIZE * SIZE
-    analysis = floats_at(windows.ctypes.data, 0)
-    synthesis, product = advance(analysis, area), advance(analysis, 2 * area)
+    window, fade = floats_at(windows.ctypes.data, 0), floats_at(fades.ctypes.data, 0)
+    for i in range(SLICE):
+        nothing[i] = 0
     for b in range(len(origins)):
-        total = np.float32(0)
+        inside = True
         for t in range(DEPTH):
-            top, left, patch = origins[b, t, 0], origins[b, t, 1], advance(work, t * PATCH)
-            if 0 <= top <= height - SIZE and 0 <= left <= width - SIZE:
-                total += copy_patch(floats_at(sources[t], top * width + left), width, patch)
-                continue
+            top, left = origins[b, t, 0], origins[b, t, 1]
+            inside &= (top >= 0) & (top <= height - SIZE) & (left >= 0) & (left <= width - SIZE)
+            patches[t], targets[t] = sources[t] + 4 * (top * width + left), sums[t] + 4 * (top * width + left)
+        # A block that hangs over an edge is filtered in a copy.
+        for t in range(0 if inside else DEPTH):
+            top, left, patch = origins[b, t, 0], origins[b, t, 1], advance(overhang, t * PATCH)
+            patches[t] = targets[t] = address_of(patch)
             for y in range(SIZE):
-                row = top + y
-                while not 0 <= row < height:
-                    row = -1 - row if row < 0 else 2 * height - 1 - row
-                pixels = floats_at(sources[t], row * width)
-                for x in range(SIZE):
-                    column = left + x
-                    while not 0 <= column < width:
-                        column = -1 - column if column < 0 else 2 * width - 1 - column
-                    patch[y * SIZE + x] = pixels[column]
-                    total += pixels[column]
+                pixels = floats_at(sources[t], mirrored(top + y, height) * width)
+                if 0 <= left <= width - SIZE:
+                    copy_row(advance(pixels, left), advance(patch, y * SIZE))
+                else:
+                    for x in range(SIZE):
+                        patch[y * SIZE + x] = pixels[mirrored(left + x, width)]
+        stride = width if inside else SIZE
+        total = forward_time(patches, stride, window, fade, work)
         means[b] = mean = total / np.float32(area * DEPTH) if separate_means else np.float32(0)
-        forward_time(work, mean, analysis, floats_at(fades.ctypes.data, 0))
 
-        following = min(b + 1, len(origins) - 1)
         for k in range(SLICES):
-            # A block's rows are too many streams for the processor's own prefetcher.
-            for t in range(k * DEPTH // SLICES, (k + 1) * DEPTH // SLICES):
-                corner = origins[following, t, 0] * width + origins[following, t, 1] + SIZE - 1
-                for y in range(SIZE):
-                    prefetch(floats_at(sources[t], corner + y * width))
-                    prefetch(floats_at(sums[t], corner + y * width))
-            data = advance(work, k * SLICE)
-            if not len(powers) and gates[k] and slice_power(data) < gates[k] * noise_scales[b]:
-                clear_slice(data)
+            data, shrunk[k] = advance(work, k * SLICE), address_of(nothing)
+            leak = floats_at(leaks.ctypes.data, 2 * k)
+            if not len(powers) and gates[k] and slice_power(data, window, leak, mean) < gates[k] * noise_scales[b]:
                 continue
-            forward_space(data, spare, power)
+            forward_space(data, window, leak, mean, spare, power)
             if len(powers):
                 found = floats_at(powers.ctypes.data, (b * SLICES + k) * area)
                 for i in range(area):
@@ -92,23 +90,30 @@ def filter_blocks(
                 gain,
             ):
                 inverse_space(data, spare, gain)
-            else:
-                clear_slice(data)
+                shrunk[k] = address_of(data)
         if len(powers):
             continue
 
-        inverse_time(work, synthesis)
-        for t in range(DEPTH):
-            top, left, patch = origins[b, t, 0], origins[b, t, 1], advance(work, t * PATCH)
-            scale = fades[1, t] / np.float32(area * DEPTH)
-            level = fades[2, t] * mean if restore_means else np.float32(0)
-            if 0 <= top <= height - SIZE and 0 <= left <= width - SIZE:
-                add_patches(floats_at(sums[t], top * width + left), width, patch, scale, product, level)
-                continue
+        if not inside:
+            for i in range(DEPTH * PATCH):
+                overhang[i] = 0
+        inverse_time(shrunk, window, fade, mean if restore_means else np.float32(0), targets, stride)
+        for t in range(0 if inside else DEPTH):
+            top, left, patch = origins[b, t, 0], origins[b, t, 1], advance(overhang, t * PATCH)
             for y in range(max(0, -top), min(SIZE, height - top)):
                 pixels = floats_at(sums[t], (top + y) * width + left)
-                for x in range(max(0, -left), min(SIZE, width - left)):
-                    pixels[x] += patch[y * SIZE + x] * scale + product[y * SIZE + x] * level
+                if 0 <= left <= width - SIZE:
+                    add_row(pixels, advance(patch, y * SIZE), np.float32(1))
+                else:
+                    for x in range(max(0, -left), min(SIZE, width - left)):
+                        pixels[x] += patch[y * SIZE + x]
+
+
+@register_jitable
+def mirrored(place: int, size: int) -> int:
+    while not 0 <= place < size:
+        place = -1 - place if place < 0 else 2 * size - 1 - place
+    return place
 
 
 def normalise(

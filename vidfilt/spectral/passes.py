@@ -1,8 +1,9 @@
 """The vector passes that the block kernel is made of, emitted for one block shape.
 
-A block lies in `work` as one square patch after another. The transform along time turns the
-patches into one slice for each temporal frequency: a real and an imaginary patch for the DFT, a
-real one for the DCT. A slice's spectrum is held transposed, as [kx, ky].
+The transform along time reads a square patch from each frame, and leaves in `work` one slice for each
+temporal frequency: a real and an imaginary patch for the DFT, a real one for the DCT. The block's mean
+is known only after that, so it is taken out as the slices are read. A slice's spectrum is held
+transposed, as [kx, ky].
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -16,17 +17,18 @@ from numba.core import cgutils
 
 from vidfilt.spectral import butterflies
 from vidfilt.spectral.butterflies import Number
-from vidfilt.spectral.vectors import FLOATS, I64, Emitter, Vector, routine, stack_floats
+from vidfilt.spectral.vectors import ADDRESSES, FLOATS, I64, Emitter, Vector, on_stack, routine
 
 VOID, INDEX, SCALAR = types.void, types.intp, types.float32
 TINY_POWER = 1e-12
+AHEAD = 32  # pixels to the right of a block that are fetched for the blocks that follow
 BATCH = 4  # rows of weights that are summed together
 # (power, noise, noise scale, parameters, tables, table stride, gain out) -> whether any gain is not 0
 RULE = types.int32(FLOATS, FLOATS, SCALAR, FLOATS, FLOATS, INDEX, FLOATS)
 
 
 def patch_passes(size: int, lanes: int) -> dict[str, Any]:
-    """Routines that move one patch between a picture and the work area."""
+    """Routines on the rows of one patch."""
 
     def rows(code: Emitter, picture: Any, stride: Any) -> Iterator[tuple[Any, int, int]]:
         for y in range(size):
@@ -34,20 +36,10 @@ def patch_passes(size: int, lanes: int) -> dict[str, Any]:
                 yield picture, x, y * size + x
             picture = code.at(picture, stride)
 
-    @routine(lanes, SCALAR, FLOATS, INDEX, FLOATS)
-    def copy_patch(code: Emitter, picture: Any, stride: Any, patch: Any) -> Any:
-        sums = [code.zero] * 4
-        for n, (row, x, i) in enumerate(rows(code, picture, stride)):
-            pixels = code.load(row, x)
-            code.store(patch, i, pixels)
-            sums[n % 4] += pixels
-        return code.total(reduce(add, sums))
-
-    @routine(lanes, VOID, FLOATS, INDEX, FLOATS, SCALAR, FLOATS, SCALAR)
-    def add_patches(code: Emitter, picture: Any, stride: Any, a: Any, a_scale: Any, b: Any, b_scale: Any) -> None:
-        a_scale, b_scale = code.splat(a_scale), code.splat(b_scale)
-        for row, x, i in rows(code, picture, stride):
-            code.store(row, x, code.load(row, x) + code.load(a, i) * a_scale + code.load(b, i) * b_scale)
+    @routine(lanes, VOID, FLOATS, FLOATS)
+    def copy_row(code: Emitter, row: Any, target: Any) -> None:
+        for x in range(0, size, lanes):
+            code.store(target, x, code.load(row, x))
 
     @routine(lanes, VOID, FLOATS, FLOATS, SCALAR)
     def add_row(code: Emitter, target: Any, row: Any, scale: Any) -> None:
@@ -77,8 +69,7 @@ def patch_passes(size: int, lanes: int) -> dict[str, Any]:
     return {
         "SIZE": size,
         "BATCH": BATCH,
-        "copy_patch": copy_patch,
-        "add_patches": add_patches,
+        "copy_row": copy_row,
         "add_row": add_row,
         "sum_rows": sum_rows,
         "error_saved": error_saved,
@@ -86,7 +77,7 @@ def patch_passes(size: int, lanes: int) -> dict[str, Any]:
 
 
 def transform_passes(size: int, depth: int, cosine: bool, lanes: int) -> dict[str, Any]:
-    """Routines that take a block in the work area to its spectrum and back."""
+    """Routines that take a block from the pictures to its spectrum, and back."""
     area = size * size
     patch = area + 16  # the spare cache line keeps a pixel's frames out of each other's L1 sets
     parts, slices = (1, depth) if cosine else (2, depth // 2 + 1)
@@ -108,34 +99,77 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int) -> dict[st
         for part, vector in enumerate(z):
             code.store(target, part * patch + i * size, vector)
 
-    @routine(lanes, VOID, FLOATS, SCALAR, FLOATS, FLOATS)
-    def forward_time(code: Emitter, work: Any, mean: Any, window: Any, fade: Any) -> None:
+    def pixels(code: Emitter, patches: Any, stride: Any, i: Any) -> Callable[[int], Any]:
+        """Gives the address of pixel `i` of the patch in each frame."""
+        builder, patches = code.builder, code.opaque(patches, i)
+        offset = builder.add(builder.mul(builder.udiv(i, I64(size)), stride), builder.urem(i, I64(size)))
+        offset = code.opaque(offset)
+
+        def place(t: int) -> Any:
+            pixel = code.at(code.address(patches, t), offset)
+            code.prefetch(code.at(pixel, AHEAD))  # a block's rows are too many streams for the processor to foresee
+            return pixel
+
+        return place
+
+    @routine(lanes, SCALAR, ADDRESSES, INDEX, FLOATS, FLOATS, FLOATS)
+    def forward_time(code: Emitter, patches: Any, stride: Any, window: Any, fade: Any, work: Any) -> Any:
+        """Window the patches and transform them along time. Gives the sum of their pixels."""
+        total = code.running_sum()
         with code.across(area) as i:
-            pixel, weight, level = code.at(work, i), code.load(code.at(window, i)), code.splat(mean)
+            place, weight = pixels(code, patches, stride, i), code.load(code.at(window, i))
+            fade = code.opaque(fade, i)
+            sums = [code.load(total), code.zero]
 
             def read(t: int) -> Vector:
-                return (code.load(pixel, t * patch) - level) * weight * code.broadcast(fade, t)
+                sample = code.load(place(t))
+                sums[t % 2] += sample
+                return sample * code.broadcast(fade, t)
 
+            spectrum: Sequence[Number]
             if cosine:
-                result = [v for _, v in butterflies.cosine([read(t) for t in range(depth)], -1)]
+                spectrum = [(v,) for _, v in butterflies.cosine([read(t) for t in range(depth)], -1)]
             else:
-                result = [v for z in butterflies.rfft(read, range(depth)) for v in z]
-            for slot, vector in enumerate(result):
-                code.store(pixel, slot * patch, vector)
+                spectrum = butterflies.rfft(read, range(depth))
+            for k, z in enumerate(spectrum):
+                write(code, code.at(code.at(work, i), k * parts * patch), 0, tuple(v * weight for v in z))
+            code.store(total, 0, sums[0] + sums[1])
+        return code.total(code.load(total))
 
-    @routine(lanes, VOID, FLOATS, FLOATS)
-    def inverse_time(code: Emitter, work: Any, window: Any) -> None:
+    def less_mean(code: Emitter, data: Any, window: Any, leak: Any, mean: Any) -> Callable[[int], Number]:
+        """Reads a slice without what the block's mean put into it, which is the window times `leak`."""
+        levels = [code.broadcast(leak, part) * code.splat(mean) for part in range(parts)]
+        return lambda i: tuple(code.load(data, n * patch + i) - code.load(window, i) * levels[n] for n in range(parts))
+
+    @routine(lanes, SCALAR, FLOATS, FLOATS, FLOATS, SCALAR)
+    def slice_power(code: Emitter, data: Any, window: Any, leak: Any, mean: Any) -> Any:
+        """The sum of the powers that the transform in space would give, by Parseval's theorem."""
+        read, sums = less_mean(code, data, code.opaque(window, data), leak, mean), [code.zero] * 4
+        for n, value in enumerate(v for i in range(0, area, lanes) for v in read(i)):
+            sums[n % 4] += value * value
+        return code.total(reduce(add, sums) * area)
+
+    @routine(lanes, VOID, ADDRESSES, FLOATS, FLOATS, SCALAR, ADDRESSES, INDEX)
+    def inverse_time(
+        code: Emitter, spectrum: Any, windows: Any, fades: Any, mean: Any, patches: Any, stride: Any
+    ) -> None:
+        """Add the block whose slices are at `spectrum`, with this mean, to the patches."""
         with code.across(area) as i:
-            pixel, weight = code.at(work, i), code.load(code.at(window, i))
-            z = [code.load(pixel, slot * patch) for slot in range(parts * slices)]
-            samples = butterflies.cosine(z, +1) if cosine else butterflies.irfft([*zip(z[::2], z[1::2], strict=True)])
-            for t, sample in samples:
-                code.store(pixel, t * patch, sample * weight)
+            level = (code.load(code.at(windows, i)) * code.splat(mean) * (area * depth)).applied()
+            weight = (code.load(code.at(windows, i), area) * (1 / (area * depth))).applied()
+            place = pixels(code, patches, stride, i)
+            spectrum, fades, j = code.opaque(spectrum, i), code.opaque(fades, i), code.opaque(i)
+            z = [row_reader(code, code.at(code.address(spectrum, k), j))(0) for k in range(slices)]
+            for t, sample in butterflies.cosine([v for (v,) in z], +1) if cosine else butterflies.irfft(z):
+                value = (sample + level * code.broadcast(fades, t)) * code.broadcast(fades, depth + t)
+                pixel = place(t)
+                code.store(pixel, 0, code.load(pixel) + value * weight)
 
-    @routine(lanes, VOID, FLOATS, FLOATS, FLOATS)
-    def forward_space(code: Emitter, data: Any, spare: Any, power: Any) -> None:
+    @routine(lanes, VOID, FLOATS, FLOATS, FLOATS, SCALAR, FLOATS, FLOATS)
+    def forward_space(code: Emitter, data: Any, window: Any, leak: Any, mean: Any, spare: Any, power: Any) -> None:
         with code.across(size) as x:
-            for ky, z in along(row_reader(code, code.at(data, x)), -1):
+            read = less_mean(code, code.at(code.opaque(data), x), code.at(code.opaque(window, data), x), leak, mean)
+            for ky, z in along(lambda y: read(y * size), -1):
                 write(code, code.at(spare, x), ky, z)
         with code.across(size) as ky:
             for kx, z in along(column_reader(code, code.at(spare, ky, size)), -1):
@@ -157,17 +191,6 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int) -> dict[st
             for y, z in along(column_reader(code, code.at(spare, x, size)), +1):
                 write(code, code.at(data, x), y, z)
 
-    @routine(lanes, SCALAR, FLOATS)
-    def slice_power(code: Emitter, data: Any) -> Any:
-        """The sum of the powers that the transform in space would give, by Parseval's theorem."""
-        values = [code.load(data, part * patch + i) for part in range(parts) for i in range(0, area, lanes)]
-        return code.total(reduce(add, (reduce(add, (v * v for v in values[n::4])) for n in range(4))) * area)
-
-    @routine(lanes, VOID, FLOATS)
-    def clear_slice(code: Emitter, data: Any) -> None:
-        for i in range(0, parts * patch, lanes):
-            code.store(data, i, code.zero)
-
     @routine(lanes, RULE.return_type, INDEX, *RULE.args)
     def call_rule(code: Emitter, address: Any, *arguments: Any) -> Any:
         kind = ir.FunctionType(ir.IntType(32), [a.type for a in arguments])
@@ -178,14 +201,14 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int) -> dict[st
         "SLICES": slices,
         "PATCH": patch,
         "SLICE": parts * patch,
-        "block_of_stack": stack_floats(slices * parts * patch),
-        "slice_of_stack": stack_floats(parts * patch),
+        "block_of_stack": on_stack(SCALAR, slices * parts * patch),
+        "addresses_of_stack": on_stack(INDEX, depth),
+        "slice_of_stack": on_stack(SCALAR, parts * patch),
         "forward_time": forward_time,
         "inverse_time": inverse_time,
         "forward_space": forward_space,
         "inverse_space": inverse_space,
         "slice_power": slice_power,
-        "clear_slice": clear_slice,
         "call_rule": call_rule,
     }
 

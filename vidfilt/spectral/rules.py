@@ -69,7 +69,7 @@ def compile_rule(rule: FunctionType, tables: frozenset[str], size: int) -> Any:
     bound = {
         "SIZE": size,
         "NEEDS_AROUND": "around" in names,
-        "slice_of_stack": vectors.stack_floats(size * size),
+        "slice_of_stack": vectors.on_stack(passes.SCALAR, size * size),
         "average_neighbours": passes.neighbour_pass(size),
         "rule_arguments": passes.argument_pass(names, tables),
         "scalar_rule": numba.njit(forceinline=True, **jit.OPTIONS)(single),

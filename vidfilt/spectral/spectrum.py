@@ -69,7 +69,7 @@ class Spectrum:
         """Read the clip, and yield its coefficients as they are before any shrinkage."""
         for scene in self.clip.scenes():
             for step in steps(scene, self.transform, self.format):
-                yield from ((part.coefficients(), part) for blocks in step.planes for part in blocks.batches())
+                yield from ((part.coefficients(), part) for blocks in step for part in blocks.batches())
 
     def synthesise(self, with_means: bool = True) -> Clip:
         """Back to frames. Without the means, frames hold only detail, and carry a `BlockMeans` note."""

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, zip_longest
+from itertools import chain, takewhile, zip_longest
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from vidfilt.spectral.canvas import Canvas
 from vidfilt.spectral.reference import Coefficients
 from vidfilt.spectral.rules import Gain
 from vidfilt.spectral.schedule import waves
-from vidfilt.spectral.steps import Step, steps
+from vidfilt.spectral.steps import steps
 from vidfilt.spectral.transform import Transform
 from vidfilt.threads import in_parallel, one_ahead, parallel
 
@@ -54,16 +54,20 @@ class Synthesis:
     def run(self, scene: Iterator[Frame]) -> Iterator[Frame]:
         canvases: dict[Frame, list[Canvas]] = {}
 
-        def advance(step: Step) -> list[tuple[Frame, list[Canvas]]]:
-            frames = step.planes[0].frames
-            for frame in {*frames, *step.finished}.difference(canvases):
-                canvases[frame] = [Canvas(plane, self.transform) for plane in frame.planes]
-            self._add([(blocks, [canvases[frame][blocks.plane] for frame in frames]) for blocks in step.planes])
-            return [(frame, canvases.pop(frame)) for frame in step.finished]
-
-        for finished in map(advance, one_ahead(steps(scene, self.transform, self.format))):
+        def finished(needed: Sequence[Frame]) -> Iterator[Frame]:
             # Each frame goes on, and lets go of its source, as soon as it is done.
-            yield from parallel(lambda each: self._finish(*each), map(finished.pop, [0] * len(finished)))
+            firsts = iter(lambda: next(iter(canvases), None), None)
+            done = takewhile(lambda frame: frame not in needed, firsts)
+            return parallel(lambda each: self._finish(*each), ((frame, canvases.pop(frame)) for frame in done))
+
+        for step in one_ahead(steps(scene, self.transform, self.format)):
+            frames = step[0].frames
+            yield from finished(frames)
+            for frame in sorted(set(frames).difference(canvases), key=lambda frame: frame.index):
+                canvases[frame] = [Canvas(plane, self.transform) for plane in frame.planes]
+            self._add([(blocks, [canvases[frame][blocks.plane] for frame in frames]) for blocks in step])
+            del step, frames
+        yield from finished(())
 
     def _add(self, planes: list[tuple[Blocks, list[Canvas]]]) -> None:
         active = []

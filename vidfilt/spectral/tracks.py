@@ -14,11 +14,12 @@ from vidfilt.spectral.transform import Origins, Transform
 
 TOLERANCE = 0.75  # pixels that a track may stray from steady motion before its block steps after it
 FAINT = 0.15  # of a window's height
+_MOST_CELLS = 7  # across a block: a cell is a quarter of one, rounded down
 CHECKED = (-6, -3, 3, 6)  # frames, counted from the middle one, in which moving is held against standing still
 
 
 def follow(frames: Sequence[Frame], plane: int, corners: Origins, transform: Transform) -> Origins:
-    """[block, frame, (top, left)] of blocks that have these corners in the middle frame."""
+    """[block, frame, (top, left)] of blocks with these corners in the middle frame. It is stored frame by frame."""
     block = transform.block
     real = sorted(set(frames), key=lambda frame: frame.index)
     anchor, shape = real.index(frames[len(frames) // 2]), frames[0].planes[plane].shape
@@ -32,18 +33,18 @@ def follow(frames: Sequence[Frame], plane: int, corners: Origins, transform: Tra
     for t in reversed(range(anchor)):
         motion = real[t + 1].notes[Motion]
         advance(path[t + 1], motion.to_previous, motion.cell, path[t])
-    offsets = steady_offsets(path, anchor, zoom)
+    offsets = np.empty(path.shape, np.int32)
+    flat = offsets.reshape(len(real), -1)  # NumPy and numba are both slow over a last axis of 2
+    steady_offsets(path.reshape(flat.shape), anchor, np.tile(1 / zoom, len(corners)), flat)
 
     advantage = np.zeros(len(corners), np.float32)
     add_advantage = (kernel if block in kernel.BLOCKS else reference).add_advantage
     for t in sorted({min(max(anchor + each, 0), len(real) - 1) for each in CHECKED} - {anchor}):
-        add_advantage(block, real[anchor].planes[plane], real[t].planes[plane], corners, offsets[:, t], advantage)
-    offsets[advantage < 0] = 0
-    origins = offsets if real == list(frames) else offsets[:, [real.index(frame) for frame in frames]]
-    origins += corners[:, None]
-    for axis, size in enumerate(shape):
-        np.clip(origins[..., axis], -block, size, out=origins[..., axis])
-    return np.ascontiguousarray(origins)
+        add_advantage(block, real[anchor].planes[plane], real[t].planes[plane], corners, offsets[t], advantage)
+    flat *= (advantage >= 0).repeat(2).astype(np.int32)
+    flat += corners.ravel()
+    np.minimum(np.maximum(flat, -block, out=flat), np.tile(np.array(shape, np.int32), len(corners)), out=flat)
+    return (offsets if real == list(frames) else offsets[[real.index(frame) for frame in frames]]).swapaxes(0, 1)
 
 
 @jit.kernel
@@ -53,8 +54,11 @@ def advance(points: Plane, field: Plane, cell: int, result: Plane) -> None:
     scale, half = np.float32(1 / cell), np.float32(0.5)
     for b in range(len(points)):
         i, j = int(points[b, 0] * scale + half), int(points[b, 1] * scale + half)
-        above, below = min(max(i - 1, 0), rows - 1), min(max(i, 0), rows - 1)
-        left, right = min(max(j - 1, 0), columns - 1), min(max(j, 0), columns - 1)
+        if 0 < i < rows and 0 < j < columns:
+            above, below, left, right = np.uintp(i - 1), np.uintp(i), np.uintp(j - 1), np.uintp(j)
+        else:
+            above, below = np.uintp(min(max(i - 1, 0), rows - 1)), np.uintp(min(max(i, 0), rows - 1))
+            left, right = np.uintp(min(max(j - 1, 0), columns - 1)), np.uintp(min(max(j, 0), columns - 1))
         for axis in range(2):
             upper = field[above, left, axis] + field[above, right, axis]
             lower = field[below, left, axis] + field[below, right, axis]
@@ -62,51 +66,49 @@ def advance(points: Plane, field: Plane, cell: int, result: Plane) -> None:
 
 
 @jit.kernel
-def steady_offsets(path: Plane, anchor: int, zoom: Plane) -> Origins:
-    """[block, frame, 2] in whole pixels of a plane that is `zoom` times smaller than the path's.
+def steady_offsets(path: Plane, anchor: int, scales: Plane, offsets: Origins) -> None:
+    """From places at [frame, n] to whole pixels from the anchor's, in a plane that is `scales[n]` times as large.
 
     Rounding a track adds jitter. So only a fitted velocity is rounded, with what strays far from
     it: the DFT absorbs the steady fraction that is left.
     """
-    depth, count = path.shape[:2]
-    offsets = np.empty((count, depth, 2), np.int32)
-    weights, norm = np.empty(depth, np.float32), 0.0
+    depth, count = path.shape
+    velocities, norm = np.zeros(count, np.float32), np.float32(0)
     for t in range(depth):
-        weights[t] = (t - anchor) * (1 - abs(t - anchor) / depth)
-        norm += weights[t] * (t - anchor)
-    for b in range(count):
-        for axis in range(2):
-            start, scale, velocity = path[anchor, b, axis], np.float32(1) / zoom[axis], np.float32(0)
-            for t in range(depth):
-                velocity += weights[t] * (path[t, b, axis] - start)
-            velocity *= scale / np.float32(norm)
-            for t in range(depth):
-                elapsed = np.float32(t - anchor)
-                rest = (path[t, b, axis] - start) * scale - velocity * elapsed
-                offsets[b, t, axis] = np.rint(velocity) * elapsed + np.rint(rest) * np.float32(abs(rest) > TOLERANCE)
-    return offsets
+        weight = np.float32((t - anchor) * (1 - abs(t - anchor) / depth))
+        norm += weight * np.float32(t - anchor)
+        for n in range(count):
+            velocities[n] += weight * (path[t, n] - path[anchor, n])
+    for t in range(depth):
+        elapsed = np.float32(t - anchor)
+        for n in range(count):
+            velocity = velocities[n] * scales[n] / norm
+            rest = (path[t, n] - path[anchor, n]) * scales[n] - velocity * elapsed
+            strays = np.float32(abs(rest) > np.float32(TOLERANCE))
+            offsets[t, n] = np.int32(np.rint(velocity) * elapsed + np.rint(rest) * strays)
 
 
-def fill_holes(origins: Origins, shape: tuple[int, ...], transform: Transform, step: int) -> Origins:
-    """Add blocks where the grid has drawn apart in the frames nearest to this step, and sort all by row."""
+def hole_fillers(origins: Origins, shape: tuple[int, ...], transform: Transform, step: int) -> Origins:
+    """Extra blocks for where the grid has drawn apart in the frames nearest to this step."""
     middle, reach = transform.depth // 2, transform.time_hop // 2
     cell = max(1, transform.block // 4)
     tops, lefts = transform.grid_lines(shape, step)
-    near = np.ascontiguousarray(origins[:, middle - reach : middle + reach + 1 : 2])
-    covered = np.zeros((near.shape[1], -(-shape[0] // cell), -(-shape[1] // cell)), np.bool_)
+    near = np.ascontiguousarray(origins.swapaxes(0, 1)[middle - reach : middle + reach + 1 : 2])
+    covered = np.zeros((len(near), -(-shape[0] // cell), -(-shape[1] // cell)), np.bool_)
     rim = int(np.argmax(transform.edges[2] >= FAINT * transform.edges[2].max()))
     holes = _find_holes(near, covered, transform.block, rim, cell, tops, lefts, transform.hop)
-    filled = np.concatenate([origins, origins[holes[:, 0]] + holes[:, None, 1:]])
-    return filled[np.argsort(filled[:, middle, 0], kind="stable")]
+    return origins[holes[:, 0]] + holes[:, None, 1:]
 
 
 @jit.kernel
 def _cover(covered: NDArray[np.bool_], t: int, top: int, left: int, block: int, rim: int, cell: int) -> None:
     """Mark the cells under a block, less its rim, where the window is too faint to count."""
     near, far = rim + cell // 2, block - rim + cell // 2
+    first, stop = max((left + near) // cell, 0), min((left + far) // cell, covered.shape[2])
     for i in range(max((top + near) // cell, 0), min((top + far) // cell, covered.shape[1])):
-        for j in range(max((left + near) // cell, 0), min((left + far) // cell, covered.shape[2])):
-            covered[t, i, j] = True
+        for j in range(_MOST_CELLS):  # a fixed count is unrolled
+            if first + j < stop:
+                covered[t, i, first + j] = True
 
 
 @jit.kernel
@@ -120,11 +122,11 @@ def _find_holes(
     lefts: Origins,
     hop: int,
 ) -> Origins:
-    """[hole, (a block of the grid, dy, dx)]: that block's track, so shifted, covers the hole."""
-    count, depth = origins.shape[:2]
+    """From [frame, block, 2] to [hole, (block, dy, dx)]: that block's track, so shifted, covers the hole."""
+    depth, count = origins.shape[:2]
     for t in range(depth):
         for b in range(count):
-            _cover(covered, t, origins[b, t, 0], origins[b, t, 1], block, rim, cell)
+            _cover(covered, t, origins[t, b, 0], origins[t, b, 1], block, rim, cell)
     holes = np.empty((covered.size, 3), np.int32)
     found = 0
     for n in range(depth):
@@ -136,9 +138,9 @@ def _find_holes(
                 top, left = i * cell - block // 4, j * cell - block // 4
                 row = min(max((top - tops[0] + hop // 2) // hop, 0), len(tops) - 1)
                 model = row * len(lefts) + min(max((left - lefts[0] + hop // 2) // hop, 0), len(lefts) - 1)
-                dy, dx = top - origins[model, t, 0], left - origins[model, t, 1]
+                dy, dx = top - origins[t, model, 0], left - origins[t, model, 1]
                 holes[found, 0], holes[found, 1], holes[found, 2] = model, dy, dx
                 found += 1
                 for k in range(depth):
-                    _cover(covered, k, origins[model, k, 0] + dy, origins[model, k, 1] + dx, block, rim, cell)
+                    _cover(covered, k, origins[k, model, 0] + dy, origins[k, model, 1] + dx, block, rim, cell)
     return holes[:found]

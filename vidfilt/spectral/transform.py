@@ -60,6 +60,11 @@ class Transform:
         """The same three over a block's area."""
         return self.edges[:, :, None] * self.edges[:, None, :]
 
+    @cached_property
+    def leaks(self) -> Plane:
+        """What a steady level of 1 leaves at each temporal frequency, as pairs of real and imaginary parts."""
+        return np.asarray(self.basis(self.depth) @ self.fades[0], np.complex64).view(np.float32)
+
     @property
     def shape(self) -> tuple[int, int, int]:
         """Of one block's coefficients, as [kt, ky, kx]. The DFT has no negative temporal frequencies."""

@@ -12,7 +12,7 @@ from numba.core import cgutils, config
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
-FLOATS = types.CPointer(types.float32)
+FLOATS, ADDRESSES = types.CPointer(types.float32), types.CPointer(types.intp)
 I32, I64 = ir.IntType(32), ir.IntType(64)
 FUSABLE = ("contract", "nsz")
 
@@ -43,6 +43,10 @@ class Vector:
         if math.isclose(self.factor, 1):
             return self.raw
         return self.code.builder.fmul(self.raw, self.code.constant(self.factor), flags=FUSABLE)
+
+    def applied(self) -> "Vector":
+        """With the constant multiplied in now, for a value that is used many times."""
+        return Vector(self.code, self.value)
 
     def __mul__(self, other: "Vector | float") -> "Vector":
         if not isinstance(other, Vector):
@@ -94,6 +98,16 @@ class Emitter:
         offset = I64(index * times) if isinstance(index, int) else self.builder.mul(index, I64(times))
         return self.builder.gep(pointer, [offset])
 
+    def address(self, table: Any, index: int) -> Any:
+        """The floats that an entry of a table of addresses points to."""
+        return self.builder.inttoptr(self.builder.load(self.at(table, index)), ir.FloatType().as_pointer())
+
+    def running_sum(self) -> Any:
+        """The address of a vector of zeros, which LLVM keeps in a register."""
+        memory = self.builder.bitcast(cgutils.alloca_once(self.builder, self.type), ir.FloatType().as_pointer())
+        self.store(memory, 0, self.zero)
+        return memory
+
     def _read(self, pointer: Any, index: int, kind: Any) -> Any:
         return self.builder.load(self.builder.bitcast(self.at(pointer, index), kind.as_pointer()), align=4)
 
@@ -138,9 +152,19 @@ class Emitter:
             columns += [Vector(self, pick(upper, lower, p)) for p in ((0, 2, 4, 6), (1, 3, 5, 7))]
         return columns
 
-    def opaque(self, pointer: Any) -> Any:
-        """The same address, of which LLVM knows nothing. It must then read from memory what was stored there."""
-        return self.builder.asm(ir.FunctionType(pointer.type, [pointer.type]), "", "=r,0", [pointer], False)
+    def opaque(self, value: Any, *anew: Any) -> Any:
+        """The same address or index, of which LLVM knows nothing, and nothing again whenever `anew` changes.
+
+        It must then read from memory what was stored there, and cannot hoist more than the registers hold.
+        """
+        kind = ir.FunctionType(value.type, [each.type for each in (value, *anew)])
+        return self.builder.asm(kind, "", "=r,0" + ",r" * len(anew), [value, *anew], False)
+
+    def prefetch(self, pointer: Any) -> None:
+        """Ask for a cache line. Any address is safe."""
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, I32, I32, I32])
+        function = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")
+        self.builder.call(function, [pointer, I32(0), I32(2), I32(1)])
 
     def total(self, vector: Vector) -> Any:
         """The sum of a vector's lanes."""
@@ -173,15 +197,15 @@ def routine(lanes: int, result: Any, *arguments: Any) -> Callable[[Callable[...,
     return define
 
 
-def stack_floats(count: int) -> Any:
-    """A routine that gives `count` floats of stack, which start on a cache line and alias nothing."""
+def on_stack(kind: Any, count: int) -> Any:
+    """A routine that gives `count` numbers on the stack, which start on a cache line and alias nothing."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        memory = cgutils.alloca_once(builder, ir.FloatType(), size=count)
+        memory = cgutils.alloca_once(builder, context.get_data_type(kind), size=count)
         memory.align = 64
         return memory
 
-    return intrinsic(lambda _: (FLOATS(), lower))
+    return intrinsic(lambda _: (types.CPointer(kind)(), lower))
 
 
 @routine(1, FLOATS, types.intp, types.intp)
@@ -194,9 +218,6 @@ def advance(code: Emitter, pointer: Any, index: Any) -> Any:
     return code.at(pointer, index)
 
 
-@routine(1, types.void, FLOATS)
-def prefetch(code: Emitter, pointer: Any) -> None:
-    """Ask for a cache line. Any address is safe."""
-    kind = ir.FunctionType(ir.VoidType(), [pointer.type, I32, I32, I32])
-    function = cgutils.get_or_insert_function(code.builder.module, kind, "llvm.prefetch.p0")
-    code.builder.call(function, [pointer, I32(0), I32(2), I32(1)])
+@routine(1, types.intp, FLOATS)
+def address_of(code: Emitter, pointer: Any) -> Any:
+    return code.builder.ptrtoint(pointer, I64)
