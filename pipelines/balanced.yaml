@@ -12,8 +12,8 @@ stages:
   - opponent_colour
   - estimate_motion
   - estimate_noise: {sigma: $sigma, profile: $profile, strength: $strength, chroma_strength: $chroma_strength}
-  - ms2t_analysis: {block: 16, hop: 8, time_hop: 4}
-  - neighbourhood_shrink: {gate: 1.1}
+  - ms2t_analysis: {block: 16, hop: 9, chroma_hop: 11, time_hop: 4, window: broad_sine}
+  - neighbourhood_shrink: {gate: 1.15}
   - ms2t_synthesis
   - mean_compensation
   - restore_colour

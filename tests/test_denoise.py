@@ -164,7 +164,7 @@ def test_more_strength_removes_more_and_kept_grain_is_that_share():
 @pytest.mark.parametrize(
     "setting",
     [
-        {"ms2t_analysis.block": 8, "ms2t_analysis.hop": 4},
+        {"ms2t_analysis.block": 8, "ms2t_analysis.hop": 4, "ms2t_analysis.chroma_hop": 4},
         {"ms2t_analysis.hop": 6},
         {"ms2t_analysis.time_hop": 2},
         {"ms2t_analysis.window": "butterworth"},

@@ -1,11 +1,11 @@
 """Rules that compare a coefficient with the noise."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from vidfilt import Blocks, Gain, NoiseProfile, PipelineError, Spectrum, Stage, shrink_rule
+from vidfilt import Blocks, Gain, NoiseProfile, PipelineError, Plane, Spectrum, Stage, shrink_rule
 
 Threshold = Annotated[float, Field(ge=0, le=1000, description="In units of the noise's mean power.")]
 FAST = 1 / 16  # cycles a frame
@@ -25,15 +25,35 @@ def neighbourhood_gain(power: float, noise: float, around: float, threshold: flo
     return signal * signal / (signal * signal + limit * limit)
 
 
+class Slant(NamedTuple):
+    """Factors on the threshold, fitted to natural footage. They are low where picture is likelier."""
+
+    by_rate: tuple[float, ...]  # at 0, 1 and 3 sixteenths of a cycle a frame
+    by_radius: tuple[float, ...]  # at 0, 2, 4, 8 and 11 sixteenths of a cycle a pixel
+    upright: float  # for horizontal and vertical edges
+
+    def at(self, rate: Plane, down: Plane, across: Plane) -> Plane:
+        in_time = np.interp(16 * rate, (0, 1, 3), self.by_rate)
+        in_space = np.interp(16 * np.hypot(down, across), (0, 2, 4, 8, 11), self.by_radius)
+        return np.asarray(in_time * in_space * np.where(down * across, 1, self.upright), np.float32)
+
+
+LUMA = Slant((0.8, 1, 1), (1.22, 1.22, 0.87, 1, 1.22), 0.87)
+CHROMA = Slant((0.76, 0.9, 1), (0.85, 1.08, 1.15, 1.6, 1.6), 0.8)
+
+
 class NeighbourhoodShrink(Stage):
     """Fade out coefficients that are weak together with their neighbours. Detail comes in clusters; noise does not."""
 
     needs = (NoiseProfile,)
 
-    threshold: Threshold = 4.25
+    threshold: Threshold = 4
     own_share: float = Field(0.3, ge=0, le=1, description="A coefficient's weight against its four neighbours'.")
     tilt: float = Field(
-        1, ge=0, le=4, description="How far the threshold falls at slow, coarse frequencies, where picture is likelier."
+        1,
+        ge=0,
+        le=4,
+        description="How far the threshold falls at the frequencies where picture is likelier. 0 is flat.",
     )
     gate: float = Field(
         0,
@@ -44,9 +64,14 @@ class NeighbourhoodShrink(Stage):
 
     def apply(self, spectrum: Spectrum) -> Spectrum:
         rate, down, across = np.abs(np.broadcast_arrays(*np.ix_(*spectrum.transform.frequencies)))
-        slant = np.interp(rate, (0, 3 / 16), (0.84, 1)) * (0.95 + 0.2 * np.hypot(down, across))
-        parameters = {"threshold": self.threshold * slant**self.tilt, "own_share": self.own_share}
-        return spectrum.shrink(Gain(neighbourhood_gain, parameters, self.gate * (rate[:, 0, 0] >= FAST)))
+        gates = self.gate * (rate[:, 0, 0] >= FAST)
+        luma, chroma = (
+            Gain(
+                neighbourhood_gain, {"threshold": self.threshold * slant**self.tilt, "own_share": self.own_share}, gates
+            )
+            for slant in (LUMA.at(rate, down, across), CHROMA.at(rate, down, across))
+        )
+        return spectrum.shrink(lambda blocks: chroma if blocks.plane and blocks.format.family == "yuv" else luma)
 
 
 def hard_magnitude(power: float, noise: float, threshold: float) -> float:

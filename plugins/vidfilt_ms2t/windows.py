@@ -8,8 +8,13 @@ def sine(size: int) -> ArrayLike:
     return np.sin(np.pi * (np.arange(size) + 0.5) / size)
 
 
+def broad_sine(size: int) -> ArrayLike:
+    """For blocks that overlap by a little less than half."""
+    return np.power(sine(size), 0.75)
+
+
 def root_sine(size: int) -> ArrayLike:
-    """Broader than the sine, for blocks that overlap by less than half."""
+    """Broader still, for blocks that overlap by about a quarter."""
     return np.sqrt(sine(size))
 
 
@@ -26,4 +31,4 @@ def boxcar(size: int) -> ArrayLike:
     return np.ones(size)
 
 
-WINDOWS = sine, root_sine, butterworth, triangular, boxcar
+WINDOWS = sine, broad_sine, root_sine, butterworth, triangular, boxcar

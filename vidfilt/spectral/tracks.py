@@ -15,7 +15,7 @@ from vidfilt.spectral.transform import Origins, Transform
 TOLERANCE = 0.75  # pixels that a track may stray from steady motion before its block steps after it
 FAINT = 0.15  # of a window's height
 _MOST_CELLS = 7  # across a block: a cell is a quarter of one, rounded down
-CHECKED = (-6, -3, 3, 6)  # frames, counted from the middle one, in which moving is held against standing still
+CHECKED = (-4, 4)  # frames, counted from the middle one, in which moving is held against standing still
 
 
 def follow(frames: Sequence[Frame], plane: int, corners: Origins, transform: Transform) -> Origins:
