@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidfilt import Plane, kernel, new_plane
-from vidfilt_motion.patches import PATCH, gradient_sums, mismatch
+from vidfilt_motion.patches import AROUND, PATCH, gradient_sums, mismatch, mismatches_around
 
 STRIDE = 4  # pixels of a level between patches
 RIM = 16  # pixels added round each level, so that patches can hang over its edge
@@ -81,6 +81,12 @@ def median(a: int, b: int, c: int) -> int:
 
 
 @kernel
+def doubt(dy: int, dx: int) -> np.float32:
+    """The factor on the mismatch of a vector that strays so far from its neighbours'."""
+    return np.float32(1) + DOUBT * np.float32(min(abs(dy) + abs(dx), 3))
+
+
+@kernel
 def match(a: Plane, b: Plane, coarse: Vectors, reach: int, vectors: Vectors) -> None:
     """Whole-pixel vectors for one level.
 
@@ -89,41 +95,36 @@ def match(a: Plane, b: Plane, coarse: Vectors, reach: int, vectors: Vectors) -> 
     """
     rows, columns = vectors.shape[1:]
     last_row, last_column = coarse.shape[1] - 1, coarse.shape[2] - 1
-    side = 2 * reach + 1
-    tries = np.empty((2, 6 + side * side + 8), np.int32)
+    bottom, right, side = a.shape[0] - PATCH - 1, a.shape[1] - PATCH - 1, 2 * reach + 1
+    tries = np.empty((2, 6 + side * side), np.int32)
     for n in range(side * side):
         tries[0, 6 + n], tries[1, 6 + n] = n // side - reach, n % side - reach
-    guesses = 6 + side * side
     for i in range(rows):
+        top, up = FIRST + i * STRIDE, np.uintp(min(i // 2, last_row))
         for j in range(columns):
-            top, left, up, over = (
-                FIRST + i * STRIDE,
-                FIRST + j * STRIDE,
-                min(i // 2, last_row),
-                min(j // 2, last_column),
-            )
+            left, over = FIRST + j * STRIDE, np.uintp(min(j // 2, last_column))
             for axis in range(2):
                 tries[axis, 1] = parent = 2 * coarse[axis, up, over]
                 tries[axis, 2] = before = vectors[axis, i, j - 1] if j else parent
-                tries[axis, 3] = above = vectors[axis, i - 1, min(j + 1, columns - 1)] if i else parent
-                tries[axis, 4] = 2 * coarse[axis, min(up + 2, last_row), over]
-                tries[axis, 5] = 2 * coarse[axis, up, min(over + 2, last_column)]
+                tries[axis, 3] = above = vectors[axis, i - 1, np.uintp(min(j + 1, columns - 1))] if i else parent
+                tries[axis, 4] = 2 * coarse[axis, np.uintp(min(i // 2 + 2, last_row)), over]
+                tries[axis, 5] = 2 * coarse[axis, up, np.uintp(min(j // 2 + 2, last_column))]
                 tries[axis, 0] = median(parent, before, above)
-            usual_y, usual_x = tries[0, 0], tries[1, 0]
-            best, best_y, best_x = np.float32(1e30), 0, 0
-            for n in range(guesses + 8):
-                if n == guesses:
-                    for k in range(8):
-                        place = k + (k >= 4)
-                        tries[0, n + k], tries[1, n + k] = best_y + place // 3 - 1, best_x + place % 3 - 1
-                dy, dx = tries[0, n], tries[1, n]
-                stray = min(abs(dy - usual_y) + abs(dx - usual_x), 3)
-                inside = 0 < top + dy < a.shape[0] - PATCH - 1 and 0 < left + dx < a.shape[1] - PATCH - 1
-                if inside and (stray or not n):
-                    cost = mismatch(a, top, left, b, top + dy, left + dx) * (np.float32(1) + DOUBT * np.float32(stray))
+            usual_y, usual_x = top + tries[0, 0], left + tries[1, 0]
+            best, best_y, best_x = np.float32(1e30), top, left
+            for n in range(tries.shape[1]):
+                y, x = top + tries[0, n], left + tries[1, n]
+                if (y != usual_y or x != usual_x or not n) and 0 < y < bottom and 0 < x < right:
+                    cost = mismatch(a, top, left, b, y, x) * doubt(y - usual_y, x - usual_x)
                     if cost < best:
-                        best, best_y, best_x = cost, dy, dx
-            vectors[0, i, j], vectors[1, i, j] = best_y, best_x
+                        best, best_y, best_x = cost, y, x
+            costs, centre_y, centre_x = mismatches_around(a, top, left, b, best_y, best_x), best_y, best_x
+            for n in range(len(AROUND) if min(costs) < best else 0):
+                y, x = centre_y + AROUND[n][0], centre_x + AROUND[n][1]
+                cost = costs[n] * doubt(y - usual_y, x - usual_x)
+                if cost < best and 0 < y < bottom and 0 < x < right:
+                    best, best_y, best_x = cost, y, x
+            vectors[0, i, j], vectors[1, i, j] = best_y - top, best_x - left
 
 
 @kernel

@@ -13,6 +13,7 @@ from vidfilt import Blocks, Format, Frame, Plane, Transform, kernel
 BLOCK, CELL = 16, 4
 SIDE = BLOCK // CELL
 MAX_BLOCKS = 800  # of a plane at full size. Smaller planes get fewer
+BATCH = 64  # blocks whose pixels stay in the cache
 REPEAT = 0.12  # a frame that changes by less than this share of the usual change is a repeat
 
 
@@ -73,10 +74,14 @@ def powers(blocks: Blocks) -> Plane:
 
 def measure_cells(blocks: Blocks) -> Cells:
     """The blocks must span four frames or more."""
-    patches = np.empty((len(blocks.frames), len(blocks), BLOCK, BLOCK), np.float32)
-    for t, pixels in enumerate(blocks.pixels):
-        cut_patches(pixels, np.ascontiguousarray(blocks.origins[:, t]), patches[t])
-    cells = Cells(*cell_statistics(patches.reshape(len(patches), len(blocks), -1)))
+    origins, planes, parts = np.ascontiguousarray(blocks.origins.swapaxes(0, 1)), blocks.pixels, []
+    for first in range(0, len(blocks), BATCH):
+        places = origins[:, first : first + BATCH]
+        patches = np.empty((*places.shape[:2], BLOCK, BLOCK), np.float32)
+        for each in zip(planes, places, patches, strict=True):
+            cut_patches(*each)
+        parts.append(cell_statistics(patches.reshape(*places.shape[:2], -1)))
+    cells = Cells(*np.concatenate(parts, axis=1))
     if blocks.plane and blocks.format.family == "yuv":
         return cells._replace(brightness=np.broadcast_to(blocks.brightness()[:, None], cells.flutter.shape))
     return cells
@@ -89,10 +94,10 @@ def cut_patches(plane: Plane, origins: NDArray[np.int32], patches: Plane) -> Non
     for n in range(len(origins)):
         top, left = origins[n, 0], origins[n, 1]
         for y in range(BLOCK):
-            row = min(max(top + y, 0), height - 1)
+            row = np.uintp(min(max(top + y, 0), height - 1))
             if 0 <= left <= width - BLOCK:
                 for x in range(BLOCK):
-                    patches[n, y, x] = plane[row, np.uintp(left + x)]
+                    patches[n, y, x] = plane[row, np.uintp(left) + np.uintp(x)]
             else:
                 for x in range(BLOCK):
                     patches[n, y, x] = plane[row, min(max(left + x, 0), width - 1)]

@@ -11,7 +11,7 @@ SIZE = BATCH = DEPTH = SLICES = PATCH = SLICE = 0
 NEEDS_AROUND = False
 _UNBOUND: Any = None
 block_of_stack = slice_of_stack = addresses_of_stack = copy_row = add_row = error_saved = _UNBOUND
-forward_time = inverse_time = forward_space = inverse_space = slice_power = sum_rows = _UNBOUND
+forward_time = inverse_time = forward_space = inverse_space = slice_power = sum_rows = rows_of_stack = _UNBOUND
 call_rule = average_neighbours = rule_arguments = scalar_rule = _UNBOUND
 
 
@@ -127,7 +127,7 @@ def normalise(
     height, width = total.shape
     stride = work.shape[1]
     ring, taps = floats_at(work.ctypes.data, 0), floats_at(edge.ctypes.data, 0)
-    heads = len(origins)
+    heads, rows = len(origins), rows_of_stack()
     for b in range(len(origins) - 1, -1, -1):
         if -SIZE < origins[b, 0] < height and -SIZE < origins[b, 1] < width:
             lists[b], lists[heads + origins[b, 0] + SIZE] = lists[heads + origins[b, 0] + SIZE], b
@@ -142,7 +142,9 @@ def normalise(
         if y < 0 or y % BATCH < BATCH - 1:
             continue
         batch, first = advance(ring, (SIZE + BATCH) * stride), y + 1 - BATCH
-        sum_rows(batch, advance(ring, SIZE), y, stride, taps, width)
+        for n in range(SIZE + BATCH - 1):
+            rows[n] = address_of(advance(ring, (first + 1 - SIZE + n) % (SIZE + BATCH) * stride + SIZE))
+        sum_rows(batch, rows, stride, taps, floats_at(total.ctypes.data, first * width), width)
         for line in range(first, min(y + 1, height)):
             weights, pixels = advance(batch, (line - first) * stride), floats_at(total.ctypes.data, line * width)
             if not len(source):

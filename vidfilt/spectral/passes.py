@@ -8,7 +8,7 @@ transposed, as [kx, ky].
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache, reduce
-from operator import add, mul
+from operator import add
 from typing import Any
 
 from llvmlite import ir
@@ -22,7 +22,7 @@ from vidfilt.spectral.vectors import ADDRESSES, FLOATS, I64, Emitter, Vector, on
 VOID, INDEX, SCALAR = types.void, types.intp, types.float32
 TINY_POWER = 1e-12
 AHEAD = 32  # pixels to the right of a block that are fetched for the blocks that follow
-BATCH = 4  # rows of weights that are summed together
+BATCH = 8  # rows of weights that are summed together
 # (power, noise, noise scale, parameters, tables, table stride, gain out) -> whether any gain is not 0
 RULE = types.int32(FLOATS, FLOATS, SCALAR, FLOATS, FLOATS, INDEX, FLOATS)
 
@@ -46,17 +46,19 @@ def patch_passes(size: int, lanes: int) -> dict[str, Any]:
         for x in range(0, size, lanes):
             code.store(target, x, code.load(target, x) + code.load(row, x) * code.splat(scale))
 
-    @routine(lanes, VOID, FLOATS, FLOATS, INDEX, INDEX, FLOATS, INDEX)
-    def sum_rows(code: Emitter, target: Any, ring: Any, newest: Any, stride: Any, taps: Any, width: Any) -> None:
-        """Convolve down a ring of rows, for the last BATCH of them at once: they share their loads."""
-        places = (code.builder.add(newest, I64(size + BATCH - age)) for age in range(size + BATCH - 1))
-        rows = [code.at(ring, code.builder.mul(code.builder.srem(each, I64(size + BATCH)), stride)) for each in places]
-        scales = [code.broadcast(taps, y) for y in range(size)]
+    @routine(lanes, VOID, FLOATS, ADDRESSES, INDEX, FLOATS, FLOATS, INDEX)
+    def sum_rows(code: Emitter, target: Any, rows: Any, stride: Any, taps: Any, picture: Any, width: Any) -> None:
+        """Convolve down `rows` into BATCH rows, which share their loads. It prefetches as many of `picture`."""
         with code.across(width) as x:
-            values = [code.load(code.at(row, x)) for row in rows]
-            for n in range(BATCH):
-                terms = map(mul, values[BATCH - 1 - n :], scales)
-                code.store(code.at(code.at(target, stride, n), x), 0, reduce(add, terms))
+            rows, taps, x = code.opaque(rows, x), code.opaque(taps, x), code.opaque(x)
+            sums = [code.zero] * BATCH
+            for y in range(size + BATCH - 1):
+                value = code.load(code.at(code.address(rows, y), x))
+                for n in range(max(0, y + 1 - size), min(y + 1, BATCH)):
+                    sums[n] += value * code.broadcast(taps, n + size - 1 - y)
+            for n, each in enumerate(sums):
+                code.store(code.at(code.at(target, stride, n), x), 0, each)
+                code.prefetch(code.at(code.at(picture, width, n), x))
 
     @routine(lanes, SCALAR, FLOATS, FLOATS, FLOATS, INDEX)
     def error_saved(code: Emitter, own: Any, still: Any, moved: Any, stride: Any) -> Any:
@@ -69,6 +71,7 @@ def patch_passes(size: int, lanes: int) -> dict[str, Any]:
     return {
         "SIZE": size,
         "BATCH": BATCH,
+        "rows_of_stack": on_stack(INDEX, size + BATCH),
         "copy_row": copy_row,
         "add_row": add_row,
         "sum_rows": sum_rows,
