@@ -68,4 +68,4 @@ def neighbourhoods(clip: Clip, radius: int) -> Iterator[tuple[list[Frame], int]]
 def mirrored(frames: Sequence[Frame], middle: int, radius: int) -> list[Frame]:
     """Fill a window by reflection about the end frames. Not repeating them keeps their noise from counting twice."""
     places = np.pad(np.arange(len(frames)), (radius - middle, radius + middle + 1 - len(frames)), "reflect")
-    return [frames[place] for place in places]
+    return [frames[place] for place in places.tolist()]

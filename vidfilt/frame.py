@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeVar
 
 from numpy.typing import ArrayLike
 
+from vidfilt import colour
 from vidfilt.planes import Plane, read_only
 
 Note = TypeVar("Note")
@@ -42,6 +43,29 @@ class Format:
         across, down = self.subsampling
         chroma = -(-self.height // down), -(-self.width // across)
         return ((self.height, self.width), chroma, chroma)[: len(self.plane_names)]
+
+    @property
+    def peak(self) -> float:
+        """The highest code value, on the 8-bit scale that planes have."""
+        return 256 - 2.0 ** (8 - self.depth)
+
+    @property
+    def is_full_range(self) -> bool:
+        """The tag or, without one, what players assume."""
+        return self.family != "yuv" if self.full_range is None else self.full_range
+
+    @property
+    def assumed_matrix(self) -> str:
+        """The tag or, without one, what players assume. For RGB, the matrix that suits it as YUV."""
+        if self.family != "rgb" and self.matrix not in (None, "gbr", "rgb", "unknown", "unspecified"):
+            return str(self.matrix)
+        if self.primaries == "bt2020":
+            return "bt2020nc"
+        return "bt709" if self.width >= 1280 or self.height > 576 else "smpte170m"
+
+    def colour_map(self, to: "Format") -> colour.Matrix:
+        """The 4 x 4 affine map from three code values here to those of another format. Grey has chroma of 128."""
+        return colour.conversion(self, to)
 
     def __str__(self) -> str:
         across, down = self.subsampling

@@ -1,72 +1,14 @@
-"""Between grey, YUV and RGB, by the equations of ITU-T H.273."""
+"""Between grey, YUV and RGB."""
 
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
-from vidfilt import Clip, Format, Frame, NoiseProfile, Plane, Stage, VidfiltError
-from vidfilt_basic.frames import is_full_range, without
+from vidfilt import Clip, Format, Frame, NoiseProfile, Plane, Stage
+from vidfilt_basic.frames import without
 from vidfilt_basic.resample import grow_chroma, shrink_chroma
-
-Matrix = NDArray[np.float64]
-
-RED_AND_BLUE = {  # their shares of luma
-    "bt709": (0.2126, 0.0722),
-    "bt470bg": (0.299, 0.114),
-    "smpte170m": (0.299, 0.114),
-    "fcc": (0.30, 0.11),
-    "smpte240m": (0.212, 0.087),
-    "bt2020nc": (0.2627, 0.0593),
-}
-YCGCO = np.array([[1, 2, 1], [-1, 2, -1], [2, 0, -2]]) / 4
-
-
-def matrix_name(format: Format) -> str:
-    """The clip's matrix. Without one, players guess from the size, and so does this."""
-    if format.family != "rgb" and format.matrix not in (None, "gbr", "rgb", "unknown", "unspecified"):
-        return str(format.matrix)
-    if format.primaries == "bt2020":
-        return "bt2020nc"
-    return "bt709" if format.width >= 1280 or format.height > 576 else "smpte170m"
-
-
-def _rgb_to_yuv(name: str) -> Matrix:
-    if name == "ycgco":
-        return np.asarray(YCGCO)
-    if name not in RED_AND_BLUE:
-        known = ", ".join([*RED_AND_BLUE, "ycgco"])
-        raise VidfiltError(f"convert_colour cannot convert the colour matrix '{name}'. It knows {known}.")
-    red, blue = RED_AND_BLUE[name]
-    luma = np.array([red, 1 - red - blue, blue])
-    return np.array([luma, ((0, 0, 1) - luma) / (2 - 2 * blue), ((1, 0, 0) - luma) / (2 - 2 * red)])
-
-
-def _levels(format: Format) -> Matrix:
-    """The affine map from three components of unit range to code values."""
-    white = 256 - 2.0 ** (8 - format.depth)
-    black, span, chroma_span = (0, white, white) if is_full_range(format) else (16, 219, 224)
-    spans, zeros = ((span,) * 3, (black,) * 3) if format.family == "rgb" else (
-        (span, chroma_span, chroma_span), (black, 128, 128))  # fmt: skip
-    levels = np.diag([*spans, 1.0])
-    levels[:3, 3] = zeros
-    return levels
-
-
-def conversion(old: Format, new: Format) -> Matrix:
-    """The affine map between two formats' code values. Grey counts as YUV with neutral chroma."""
-    change = np.eye(4)
-    names = [None if format.family == "rgb" else matrix_name(format) for format in (old, new)]
-    if old.family == "gray":
-        names = [None if new.family != "rgb" else "bt709", None]  # any matrix keeps grey grey
-    elif new.family == "gray" and old.family == "yuv":
-        names = [None, None]
-    if names[0] != names[1]:
-        before, after = (_rgb_to_yuv(name) if name else np.eye(3) for name in names)
-        change[:3, :3] = after @ np.linalg.inv(before)
-    return np.asarray(_levels(new) @ change @ np.linalg.inv(_levels(old)))
 
 
 class ConvertColour(Stage):
@@ -87,7 +29,7 @@ class ConvertColour(Stage):
         old, new = clip.format, self._target(clip.format, source.format)
         if new == old:
             return clip
-        rows = conversion(old, new).round(12)[: len(new.plane_names)].astype(np.float32)
+        rows = old.colour_map(new).round(12)[: len(new.plane_names)].astype(np.float32)
         if old.family == "gray":
             rows[:, 3] += 128 * (rows[:, 1] + rows[:, 2])
 
@@ -125,8 +67,8 @@ class ConvertColour(Stage):
         if self.to == "rgb":
             return replace(new, matrix=None, full_range=True)
         if old.family == "rgb":
-            return replace(new, matrix=matrix_name(old), full_range=self.to == "gray")
-        return replace(new, full_range=is_full_range(old))
+            return replace(new, matrix=old.assumed_matrix, full_range=self.to == "gray")
+        return replace(new, full_range=old.is_full_range)
 
 
 def _combine(planes: list[Plane], row: Plane) -> Plane:

@@ -12,18 +12,14 @@ def without(frame: Frame, *kinds: type) -> Frame:
     return replace(frame, notes={kind: note for kind, note in frame.notes.items() if kind not in kinds})
 
 
-def is_full_range(format: Format) -> bool:
-    return format.family != "yuv" if format.full_range is None else format.full_range
-
-
 def together(stage: str, clips: Sequence[Clip], any_width: bool = False) -> Iterator[tuple[Frame, ...]]:
     """Each clip's first frame, then each one's second, and so on. Clips that do not match are refused."""
 
     def layout(format: Format) -> tuple[object, ...]:
-        return any_width or format.width, format.height, format.family, format.subsampling, is_full_range(format)
+        return any_width or format.width, format.height, format.family, format.subsampling, format.is_full_range
 
     def describe(format: Format) -> str:
-        return f"{format} in {'full' if is_full_range(format) else 'limited'} range"
+        return f"{format} in {'full' if format.is_full_range else 'limited'} range"
 
     for number, clip in enumerate(clips, 1):
         if layout(clip.format) != layout(clips[0].format):

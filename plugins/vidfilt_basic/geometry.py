@@ -114,7 +114,7 @@ class SideBySide(Stage):
         gaps = [*(-clip.format.width % across for clip in clips[:-1]), 0]
         width = sum(clip.format.width for clip in clips) + sum(gaps)
         new = replace(clips[0].format, width=width, alpha=any(clip.format.alpha for clip in clips))
-        opaque = 256 - 2.0 ** (8 - new.depth)
+        opaque = new.peak
 
         def padded(planes: Sequence[Plane]) -> Plane:
             return np.hstack([np.pad(p, ((0, 0), (0, gap)), "edge") for p, gap in zip(planes, gaps, strict=True)])

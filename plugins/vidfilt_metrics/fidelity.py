@@ -10,11 +10,6 @@ from vidfilt import Format, Frame, Metric, NoiseProfile, Plane
 IDENTICAL = 100.0  # dB, in place of infinity, which JSON cannot hold
 
 
-def peak(format: Format) -> float:
-    """The highest code value, on the 8-bit scale."""
-    return 256 - 2.0 ** (8 - format.depth)
-
-
 def mean_square(plane: Plane) -> float:
     return float(np.einsum("ij,ij->i", plane, plane).sum(dtype=float)) / plane.size
 
@@ -34,7 +29,7 @@ class Psnr(Metric):
 
     def measure(self, test: Sequence[Frame], reference: Sequence[Frame], format: Format) -> dict[str, float]:
         pairs = zip(test[0].planes, reference[0].planes, strict=True)
-        errors = [mean_square(a - b) / peak(format) ** 2 for a, b in pairs]
+        errors = [mean_square(a - b) / format.peak**2 for a, b in pairs]
         overall = float(np.average(errors, weights=[plane.size for plane in test[0].planes]))
         return {"": overall, **dict(zip(format.plane_names, errors, strict=True))}
 
@@ -56,7 +51,7 @@ class Ssim(Metric):
         mean_a, mean_b = blur(a), blur(b)
         variances, covariance = blur(a * a + b * b) - mean_a**2 - mean_b**2, blur(a * b) - mean_a * mean_b
         mean_a, mean_b = mean_a + 128, mean_b + 128
-        c1, c2 = (0.01 * peak(format)) ** 2, (0.03 * peak(format)) ** 2
+        c1, c2 = (0.01 * format.peak) ** 2, (0.03 * format.peak) ** 2
         similarity = (
             (2 * mean_a * mean_b + c1) * (2 * covariance + c2) / (mean_a**2 + mean_b**2 + c1) / (variances + c2)
         )

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from media_tools import copy, ffmpeg, frames, make, pixels, random_clip, same_pixels, still, video, warned
 
-from vidfilt import Format, PipelineError, VidfiltError
+from vidfilt import Format, Pipeline, PipelineError, VidfiltError
 from vidfilt.media import format_of, from_av, read_clip, to_av
 from vidfilt.media.layouts import layouts
 from vidfilt.media.samples import _offsets, quantise, quantise_reference
@@ -247,6 +247,15 @@ def test_colour_is_converted_by_its_own_matrix(tmp_path, matrix, red):
     assert list(pixels(tmp_path / "a.png")[:3]) == pytest.approx([255, 0, 0], abs=1)
     assert warned(copy(tmp_path / "a.png", tmp_path / "b.y4m"), "yuv444p")
     assert list(pixels(tmp_path / "b.y4m")[::16]) == pytest.approx([63, 102, 240], abs=1)
+
+
+@pytest.mark.parametrize("format", [{}, {"primaries": "bt2020"}, {"matrix": "ycgco"}], ids=str)
+@pytest.mark.parametrize("width", [4, 1280])
+def test_the_writer_and_the_stage_convert_colour_alike(tmp_path, width, format):
+    planes = np.full((4, width), 90), np.full((4, width), 110), np.full((4, width), 170)
+    copy(still(*planes, family="yuv", **format), tmp_path / "written.png")
+    Pipeline(["decode", "convert_colour", "encode"]).run(still(*planes, family="yuv", **format), tmp_path / "stage.png")
+    np.testing.assert_array_equal(pixels(tmp_path / "written.png"), pixels(tmp_path / "stage.png"))
 
 
 def test_interlaced_chroma_stays_with_its_field(tmp_path):

@@ -11,7 +11,7 @@ import av
 
 from vidfilt.errors import PipelineError, VidfiltError, suggest
 from vidfilt.frame import Frame
-from vidfilt.media import colour
+from vidfilt.media import colour, colour_tags
 from vidfilt.media.codecs import hdr10_parameters
 from vidfilt.media.graphs import filter_graph, filtered, palette_graph
 from vidfilt.media.logs import overheard
@@ -48,7 +48,7 @@ class VideoEncoder:
         self._describe()
         self._open(min(thread_count, _MAX_THREADS))
         self._picture: Any = av.VideoFrame(self._shape.width, self._shape.height, layout.name)
-        colour.write_tags(self._picture, self._stored)
+        colour_tags.write_tags(self._picture, self._stored)
         self._picture.time_base = self.tick
         self._graph = self._filters()
         self._durations: dict[int, int] = {}
@@ -68,7 +68,7 @@ class VideoEncoder:
         context.width, context.height = format.width, format.height
         context.pix_fmt = "pal8" if plan.codec.name == "gif" else plan.layout.name
         context.framerate, context.time_base = format.rate, self.tick  # or times snap to the rate
-        colour.write_tags(context, self._stored)
+        colour_tags.write_tags(context, self._stored)
         context.field_order = _FIELD_ORDERS[format.field_order]
         if format.aspect:
             context.sample_aspect_ratio = format.aspect

@@ -4,7 +4,7 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
-import av
+import av.filter
 
 
 def filter_graph(picture: Any, tick: Fraction, filters: list[tuple[str, str]]) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from av.video.reformatter import Interpolation
 
 from vidfilt.frame import Format, Frame
-from vidfilt.media import colour
+from vidfilt.media import colour, colour_tags
 from vidfilt.media.layouts import Layout, layout_of, layouts, nearest
 from vidfilt.media.samples import Samples, to_plane, to_samples
 from vidfilt.media.times import fraction, time_base
@@ -25,7 +25,7 @@ def to_av(frame: Frame, format: Format) -> av.VideoFrame:
     picture = av.VideoFrame(format.width, format.height, layout.name)
     stored = colour.stored_as(format, layout)
     fill(channels(picture, layout), colour.convert(frame, format, stored), stored, layout.depth)
-    colour.write_tags(picture, stored)
+    colour_tags.write_tags(picture, stored)
     picture.time_base = tick = time_base(format)
     picture.pts, picture.duration = round(frame.time / tick), round((frame.duration or 0) / tick)
     return picture
@@ -46,7 +46,7 @@ def format_of(picture: av.VideoFrame, like: Format | None = None) -> Format:
         subsampling=layout.subsampling,
         depth=layout.depth,
         alpha=layout.alpha,
-        **colour.read_tags(picture),
+        **colour_tags.read_tags(picture),
     )
 
 
@@ -113,7 +113,7 @@ def fill(rows: dict[str, Samples], frame: Frame, format: Format, depth: int, dit
     shift = 2.0 ** (depth - 8)
     # Limited range deepens by a shift. In full range, white must stay the highest value.
     stretch = 2.0 ** (format.depth - 8) * (2**depth - 1) / (2**format.depth - 1)
-    gain = stretch if colour.is_full(format) else shift
+    gain = stretch if format.is_full_range else shift
     for name, plane in zip(format.plane_names, frame.planes, strict=True):
         to_samples(plane, rows[name], gain, 128 * (shift - gain) if name in "uv" else 0.0, depth, dither)
     if "a" in rows and frame.alpha is not None:

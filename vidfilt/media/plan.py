@@ -61,7 +61,7 @@ class Plan:
             if self.squeezed:
                 return replace(stored, full_range=False)
             if stored.family == "gray" and self.codec.name in ("h264", "hevc"):  # to them, untagged means limited
-                return replace(stored, full_range=colour.is_full(stored))
+                return replace(stored, full_range=stored.is_full_range)
             return stored
         stored = colour.stored_as(self.format, self.layout, full_range=True)  # no viewer expects anything else
         return replace(stored, matrix="bt470bg") if self.codec.name == "mjpeg" else stored
@@ -73,7 +73,7 @@ class Plan:
         if container.pictures or self.layout.family != "yuv" or name in _STATE_THEIR_RANGE:
             return False
         held = "range" in container.holds and container.muxer not in ("mov", "mpegts") and name not in _ALWAYS_LIMITED
-        return not held and colour.is_full(colour.stored_as(self.format, self.layout))
+        return not held and colour.stored_as(self.format, self.layout).is_full_range
 
     @property
     def squeezed(self) -> bool:
@@ -132,7 +132,7 @@ class Plan:
             )
         if lost := self.lost_tags():
             found.append(f"{where} cannot hold the {', '.join(lost)}. A .mkv with the default codec would.")
-        if self.container.pictures and self.layout.family == self.format.family and not colour.is_full(self.format):
+        if self.container.pictures and self.layout.family == self.format.family and not self.format.is_full_range:
             found.append(f"{where} is full range, so the levels are stretched to it.")
         return found
 

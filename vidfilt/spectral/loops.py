@@ -109,11 +109,13 @@ def filter_blocks(
                         pixels[x] += patch[y * SIZE + x]
 
 
-@register_jitable
 def mirrored(place: int, size: int) -> int:
     while not 0 <= place < size:
         place = -1 - place if place < 0 else 2 * size - 1 - place
     return place
+
+
+register_jitable(mirrored)
 
 
 def normalise(

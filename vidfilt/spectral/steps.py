@@ -34,8 +34,9 @@ def steps(scene: Iterator[Frame], transform: Transform, format: Format) -> Itera
         if number > first and known <= centre - hop // 2:
             return
         moments = mirror(np.arange(centre - before, centre + after + 1), known)
-        del held[: moments.min() - released]
-        released = moments.min()
+        earliest = int(moments.min())
+        del held[: earliest - released]
+        released = earliest
         yield _place(transform, format, [held[t - released] for t in moments], number)
 
 

@@ -1,0 +1,61 @@
+"""A format's colour tags, as PyAV's frames and encoders hold them."""
+
+from typing import Any
+
+from vidfilt.errors import VidfiltError
+from vidfilt.frame import Format
+
+
+def _numbered(names: str, **others: int) -> dict[str, int]:
+    return {name: number for number, name in enumerate(names.split()) if name != "-"} | others
+
+
+# Field of Format: PyAV's attribute, and the code points of ITU-T H.273 under FFmpeg's names.
+_TAGS = {
+    "matrix": (
+        "colorspace",
+        _numbered(
+            "gbr bt709 - - fcc bt470bg smpte170m smpte240m ycgco bt2020nc bt2020c smpte2085 "
+            "chroma-derived-nc chroma-derived-c ictcp ipt-c2 ycgco-re ycgco-ro"
+        ),
+    ),
+    "primaries": (
+        "color_primaries",
+        _numbered("- bt709 - - bt470m bt470bg smpte170m smpte240m film bt2020 smpte428 smpte431 smpte432", ebu3213=22),
+    ),
+    "transfer": (
+        "color_trc",
+        _numbered(
+            "- bt709 - - bt470m bt470bg smpte170m smpte240m linear log100 log316 iec61966-2-4 bt1361e "
+            "iec61966-2-1 bt2020-10 bt2020-12 smpte2084 smpte428 arib-std-b67"
+        ),
+    ),
+}
+_UNSPECIFIED = 2
+_RANGES = {None: 0, False: 1, True: 2}
+
+
+def read_tags(picture: Any) -> dict[str, Any]:
+    """The colour fields of a Format, from a PyAV frame."""
+    tags: dict[str, Any] = {
+        field: next((name for name, number in names.items() if number == getattr(picture, attribute)), None)
+        for field, (attribute, names) in _TAGS.items()
+    }
+    if tags["matrix"] == "gbr" and not picture.format.is_rgb:
+        tags["matrix"] = None
+    full = picture.format.name.startswith("yuvj") or {1: False, 2: True}.get(picture.color_range)
+    return tags | {"full_range": full}
+
+
+def write_tags(target: Any, format: Format) -> None:
+    """Tag a PyAV frame or encoder."""
+    for field, (attribute, names) in _TAGS.items():
+        name = getattr(format, field)
+        if name is not None and name not in names:
+            raise VidfiltError(f"'{name}' is not a colour {field} tag. Choose from: {', '.join(names)}.")
+        setattr(target, attribute, names.get(name, _UNSPECIFIED))
+    if format.family == "rgb":
+        target.colorspace = 0
+    elif format.matrix == "gbr":
+        target.colorspace = _UNSPECIFIED
+    target.color_range = _RANGES[format.full_range]
