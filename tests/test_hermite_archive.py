@@ -226,6 +226,10 @@ def test_the_commands(tmp_path):
     assert vidfilt("hermite-pack", "in.mkv", "$a.hrm").returncode == 1
     assert (tmp_path / "$a.hrm").read_bytes() == archive
 
+    twice = vidfilt("hermite-pack", "in.mkv", "b.hrm", "--psnr", "44", "--set", "hermite_pack.psnr=30")
+    assert twice.returncode == 2
+    assert b"a flag sets that too" in twice.stderr
+
     assert vidfilt("hermite-unpack", "-", "out.mkv", "--lossless", input=archive).returncode == 0
     frames = list(read_clip(str(tmp_path / "out.mkv")))
     assert psnr(plane(frames), pixels) >= 44

@@ -42,7 +42,7 @@ def conversion(old: "Format", new: "Format") -> Matrix:
 
 def _rgb_to_yuv(name: str) -> Matrix:
     if name == "ycgco":
-        return np.array([[1, 2, 1], [-1, 2, -1], [2, 0, -2]]) / 4
+        return np.array([[0.25, 0.5, 0.25], [-0.25, 0.5, -0.25], [0.5, 0, -0.5]])
     if name not in _RED_AND_BLUE:
         raise VidfiltError(
             f"colour with the matrix '{name}' cannot be converted: vidfilt knows {', '.join(_RED_AND_BLUE)} and ycgco. "

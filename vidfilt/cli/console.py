@@ -5,8 +5,12 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
+from typing import TYPE_CHECKING, Any
 
 from vidfilt.job import Report
+
+if TYPE_CHECKING:
+    from vidfilt.pipeline.api import Pipeline
 
 Progress = Callable[[int, int | None], None]
 _LOG_SECONDS = 10
@@ -53,7 +57,17 @@ def _frames(count: int) -> str:
     return f"{count} frame{'s' * (count != 1)}"
 
 
-def summarise(report: Report) -> None:
+def run_in_view(
+    pipeline: "Pipeline", label: str, source: str, destination: str | None, quiet: bool, **options: Any
+) -> Report:
+    with progress(label, quiet) as advance:
+        report = pipeline.run(source, destination, progress=advance, **options)
+    if not quiet:
+        _summarise(report)
+    return report
+
+
+def _summarise(report: Report) -> None:
     speed = report.frames / max(report.seconds, 1e-6)
     lines = {**report.summary, "done": f"{_frames(report.frames)} in {report.seconds:.1f} s, {speed:.1f} fps"}
     print(table([(f"{topic.capitalize()}:", words) for topic, words in lines.items()]), file=sys.stderr)

@@ -1,37 +1,24 @@
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from vidfilt.cli.options import Common, Destination, End, Overwrite, Settings, Source, Start, Threads
-
-if TYPE_CHECKING:
-    from vidfilt.pipeline.api import Pipeline
+from vidfilt.cli.options import (
+    Codec,
+    Common,
+    Crf,
+    Destination,
+    End,
+    Lossless,
+    Overwrite,
+    Settings,
+    Source,
+    Start,
+    Threads,
+    flag_items,
+)
 
 # The quantiser copes with small changes for less than a stretch costs, so only clear motion is marked.
 _ANALYSIS = {"stationarity": {"tolerance": 10}}
-
-
-def _build(
-    stages: Sequence[str | Mapping[str, Any]], flags: Mapping[str, object], settings: list[str] | None, common: Common
-) -> "Pipeline":
-    from vidfilt.pipeline.api import Pipeline
-    from vidfilt.pipeline.reader import Item, Place, read_setting
-
-    items = {key: Item(value, Place("--" + key.partition(".")[2])) for key, value in flags.items() if value is not None}
-    items |= dict(read_setting(text, Place(f"--set {text}")) for text in settings or ())
-    return Pipeline(stages, registry=common.registry).set(items)
-
-
-def _execute(
-    pipeline: "Pipeline", label: str, source: str, destination: str | None, common: Common, **options: Any
-) -> None:
-    from vidfilt.cli.console import progress, summarise
-
-    with progress(label, common.quiet) as advance:
-        report = pipeline.run(source, destination, progress=advance, **options)
-    if not common.quiet:
-        summarise(report)
 
 
 def hermite_pack(
@@ -46,11 +33,14 @@ def hermite_pack(
     overwrite: Overwrite = False,
 ) -> None:
     """Pack a fixed camera's video as Hermite coefficients."""
+    from vidfilt.cli.console import run_in_view
+    from vidfilt.pipeline.api import Pipeline
+
     path = "$" * archive.startswith("$") + archive  # a lone $ would name a parameter
     stages: list[Any] = ["decode", "select", "detect_cuts", _ANALYSIS, {"hermite_pack": {"path": path}}]
     flags = {"hermite_pack.psnr": psnr, "decode.start": start, "decode.end": end}
-    pipeline = _build(stages, flags, settings, common)
-    _execute(pipeline, "Packing", source, None, common, threads=threads, overwrite=overwrite)
+    pipeline = Pipeline(stages, registry=common.registry).set(flag_items(flags, settings))
+    run_in_view(pipeline, "Packing", source, None, common.quiet, threads=threads, overwrite=overwrite)
 
 
 def hermite_unpack(
@@ -58,13 +48,16 @@ def hermite_unpack(
     destination: Destination,
     common: Common,
     settings: Settings = None,
-    lossless: Annotated[bool, typer.Option("--lossless", help="Encode without any further loss.")] = False,
-    codec: Annotated[str | None, typer.Option(metavar="NAME", help="h264, hevc, av1, vp9, ffv1, prores...")] = None,
-    crf: Annotated[str | None, typer.Option(metavar="N", help="The encoder's quality; lower is better.")] = None,
+    lossless: Lossless = False,
+    codec: Codec = None,
+    crf: Crf = None,
     threads: Threads = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Turn an archive from hermite-pack back into a video."""
+    from vidfilt.cli.console import run_in_view
+    from vidfilt.pipeline.api import Pipeline
+
     flags = {"encode.lossless": lossless or None, "encode.codec": codec, "encode.crf": crf}
-    pipeline = _build(["hermite_unpack", "encode"], flags, settings, common)
-    _execute(pipeline, "Unpacking", archive, destination, common, threads=threads, overwrite=overwrite)
+    pipeline = Pipeline(["hermite_unpack", "encode"], registry=common.registry).set(flag_items(flags, settings))
+    run_in_view(pipeline, "Unpacking", archive, destination, common.quiet, threads=threads, overwrite=overwrite)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from vidfilt.cli.options import AsJson, Common, End, Overwrite, Source, Start, Threads
+from vidfilt.cli.options import AsJson, Common, End, Overwrite, Source, Start, Threads, flag_items
 from vidfilt.errors import PipelineError
 
 MEASURING = "decode", "detect_cuts", "opponent_colour", "estimate_motion", "estimate_noise"
@@ -26,7 +26,6 @@ def noise(
     import json
 
     from vidfilt.cli.console import progress, table
-    from vidfilt.cli.run import flag_items
     from vidfilt.media import safe_output
     from vidfilt.noise_report import NoiseReport
     from vidfilt.pipeline.api import Pipeline

@@ -5,7 +5,7 @@ import inspect
 import logging
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, is_dataclass
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Annotated, Any
@@ -49,6 +49,9 @@ Settings = Annotated[
 ]
 Start = Annotated[str | None, typer.Option(metavar="TIME", help="Start here: seconds, or 1:30.")]
 End = Annotated[str | None, typer.Option(metavar="TIME", help="Stop here.")]
+Lossless = Annotated[bool, typer.Option("--lossless", help="Encode without any loss.")]
+Codec = Annotated[str | None, typer.Option(metavar="NAME", help="h264, hevc, av1, vp9, ffv1, prores...")]
+Crf = Annotated[str | None, typer.Option(metavar="N", help="The encoder's quality; lower is better.")]
 Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="By default, one for each core.")]
 Overwrite = Annotated[bool, typer.Option("-y", "--overwrite", help="Replace output that exists.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -67,6 +70,24 @@ class Common:
         from vidfilt.registry import load_registry
 
         return load_registry(self.plugin or ())
+
+
+def flag_items(flags: Mapping[str, object], settings: list[str] | None = None) -> dict[str, object]:
+    """What `--set` and other flags say, as settings of a pipeline. An error in one names its flag."""
+    from vidfilt.parameters import canonical
+    from vidfilt.pipeline.reader import Item, Place, read_setting
+
+    items: dict[str, object] = {
+        key: Item(value, Place("--" + key.rpartition(".")[2].replace("_", "-")))
+        for key, value in flags.items()
+        if value is not None
+    }
+    for text in settings or ():
+        key, item = read_setting(text, Place(f"--set {text}"))
+        if flags.get(canonical(key)) is not None:
+            raise item.place.error("a flag sets that too. Give one of the two.")
+        items[key] = item
+    return items
 
 
 class _Messages(logging.Handler):

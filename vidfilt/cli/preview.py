@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from vidfilt.cli.denoise import Denoising
-from vidfilt.cli.options import Common, Overwrite, Settings, Source, Threads, complete_pipeline
+from vidfilt.cli.options import Common, Overwrite, Settings, Source, Threads, complete_pipeline, flag_items
 from vidfilt.errors import PipelineError
 
 PICTURES = ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp"
@@ -29,8 +29,7 @@ def preview(
     overwrite: Overwrite = False,
 ) -> None:
     """See the result at one moment, without running the whole file."""
-    from vidfilt.cli.console import progress, summarise
-    from vidfilt.cli.run import flag_items
+    from vidfilt.cli.console import run_in_view
     from vidfilt.parameters import parse_time
     from vidfilt.pipeline.api import Pipeline
     from vidfilt.preview import BeforeAndAfter, SplitScreen
@@ -49,7 +48,4 @@ def preview(
         start, end, showing = moment, moment + Fraction(str(seconds)), SplitScreen()
     whole = Pipeline([{"decode": {"start": start, "end": end}}, filtering, showing, "encode"], registry=common.registry)
     whole = whole.set({key: item for key, item in given.items() if "." in key})
-    with progress("Previewing", common.quiet) as advance:
-        report = whole.run(source, destination, overwrite=overwrite, threads=threads, progress=advance)
-    if not common.quiet:
-        summarise(report)
+    run_in_view(whole, "Previewing", source, destination, common.quiet, overwrite=overwrite, threads=threads)

@@ -5,7 +5,21 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from vidfilt.cli.options import Common, Destination, End, Overwrite, PipelineName, Settings, Source, Start, Threads
+from vidfilt.cli.options import (
+    Codec,
+    Common,
+    Crf,
+    Destination,
+    End,
+    Lossless,
+    Overwrite,
+    PipelineName,
+    Settings,
+    Source,
+    Start,
+    Threads,
+    flag_items,
+)
 from vidfilt.errors import VidfiltError
 
 if TYPE_CHECKING:
@@ -17,9 +31,9 @@ class JobOptions:
     """Options of the commands that write a video."""
 
     settings: Settings = None
-    lossless: Annotated[bool, typer.Option("--lossless", help="Encode without any loss.")] = False
-    codec: Annotated[str | None, typer.Option(metavar="NAME", help="h264, hevc, av1, vp9, ffv1, prores...")] = None
-    crf: Annotated[str | None, typer.Option(metavar="N", help="The encoder's quality; lower is better.")] = None
+    lossless: Lossless = False
+    codec: Codec = None
+    crf: Crf = None
     start: Start = None
     end: End = None
     stream: Annotated[str | None, typer.Option(metavar="N", help="Which video stream to filter, from 0.")] = None
@@ -47,24 +61,6 @@ class JobOptions:
         }
 
 
-def flag_items(flags: Mapping[str, object], settings: list[str] | None = None) -> dict[str, object]:
-    """What `--set` and other flags say, as settings of a pipeline. An error in one names its flag."""
-    from vidfilt.parameters import canonical
-    from vidfilt.pipeline.reader import Item, Place, read_setting
-
-    items: dict[str, object] = {
-        key: Item(value, Place("--" + key.rpartition(".")[2].replace("_", "-")))
-        for key, value in flags.items()
-        if value is not None
-    }
-    for text in settings or ():
-        key, item = read_setting(text, Place(f"--set {text}"))
-        if flags.get(canonical(key)) is not None:
-            raise item.place.error("a flag sets that too. Give one of the two.")
-        items[key] = item
-    return items
-
-
 def configure(name: str, common: Common, settings: list[str] | None, flags: Mapping[str, object]) -> "Pipeline":
     from vidfilt.pipeline.api import Pipeline
 
@@ -72,21 +68,10 @@ def configure(name: str, common: Common, settings: list[str] | None, flags: Mapp
 
 
 def execute(pipeline: "Pipeline", source: str, destination: str, options: JobOptions, common: Common) -> None:
-    from vidfilt.cli.console import progress, summarise
+    from vidfilt.cli.console import run_in_view
 
-    with progress("Filtering", common.quiet) as advance:
-        report = pipeline.run(
-            source,
-            destination,
-            overwrite=options.overwrite,
-            threads=options.threads,
-            progress=advance,
-            resume=options.resume,
-            workers=options.workers,
-            scheduler=options.scheduler,
-        )
-    if not common.quiet:
-        summarise(report)
+    manner = {name: getattr(options, name) for name in ("overwrite", "threads", "resume", "workers", "scheduler")}
+    report = run_in_view(pipeline, "Filtering", source, destination, common.quiet, **manner)
     if Path(source).is_dir() and (failed := report.data["files"]["failed"]):
         raise VidfiltError(f"{len(failed)} of the files failed: {', '.join(failed)}.")
 
