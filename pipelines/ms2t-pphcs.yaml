@@ -12,7 +12,7 @@ parameters:
 stages:
   - decode
   - convert_colour: {to: rgb}
-  - estimate_noise: {method: corner, sigma: $sigma, span: 48}
+  - estimate_noise: {method: corner, sigma: $sigma, span: 48, interval: 48}
   - ms2t_analysis:
       block: $block
       hop: $hop

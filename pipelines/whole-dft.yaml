@@ -7,7 +7,7 @@ parameters:
 stages:
   - decode
   - convert_colour: {to: rgb}
-  - estimate_noise: {method: corner, sigma: $sigma, span: 48}
+  - estimate_noise: {method: corner, sigma: $sigma, span: 48, interval: 48}
   - whole_clip_shrink: {basis: dft, sum_threshold: $sum_threshold, difference_threshold: $difference_threshold}
   - convert_colour: {to: source}
   - encode
