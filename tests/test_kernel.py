@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import vidfilt
-from footage import clip_of, frames_of, noise, noisy, run, scene, stack
+from footage import clip_of, frames_of, noise, noisy, registry, run, scene, stack
 from kernel_check import worst_error
-from vidfilt import Gain, NoiseProfile, PipelineError, Spectrum, Transform
-from vidfilt.spectral import blocks, kernel, reference
+from vidfilt import Clip, Format, Gain, NoiseProfile, Pipeline, PipelineError, Spectrum, Transform
+from vidfilt.spectral import blocks, kernel, reference, schedule
 from vidfilt.testing import moving_scene
 from vidfilt_ms2t.windows import boxcar, butterworth, sine, triangular
 
@@ -143,6 +143,35 @@ def test_the_small_loops_match_their_twins():
     pairs = b[y, x] + b[(y - 1).clip(0), (x - 1).clip(0)]
     expected = table[(pairs / 2 + 0.5).astype(int)].mean(axis=(1, 2))
     np.testing.assert_allclose(blocks.box_means(b, corners, 16, 16, table), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("sway", [0, 5, 90])
+def test_every_block_runs_once_and_no_two_threads_share_a_row(sway):
+    random, grid = np.random.default_rng(sway), Transform(sine).grid((400, 120), 0).reshape(-1, 1, 2)
+    given = (grid + random.integers(-sway, sway + 1, (len(grid), 4, 2))).astype(np.int32)
+    origins = schedule.in_order([given[50:], given[:50]], 16)
+    assert sorted(origins.tolist()) == sorted(given.tolist())
+    waves = schedule.waves(origins, 16)
+    assert sorted(n for wave in waves for band in wave for n in range(band.start, band.stop)) == list(range(len(given)))
+    assert sway > 5 or len(waves) == 2
+    for wave in waves:
+        rows = [
+            {(t, top + y) for each in origins[b] for t, (top, _) in enumerate(each) for y in range(16)} for b in wave
+        ]
+        assert len(set().union(*rows)) == sum(map(len, rows))
+
+
+def test_chroma_has_a_threshold_of_its_own_only_while_it_is_tilted():
+    frames = [frame.with_planes(frame.planes * 3) for frame in frames_of(noisy(scene(48, 48, 9), 10))]
+
+    def luma_less_chroma(tilt):
+        stages = {"estimate_noise": {"sigma": 10}}, "ms2t_analysis", {"neighbourhood_shrink": {"tilt": tilt}}
+        pipeline = Pipeline(["decode", *stages, "ms2t_synthesis"], registry=registry())
+        with pipeline.stream(Clip(Format(48, 48, "yuv"), frames)) as clip:
+            return max(np.abs(frame.planes[0] - frame.planes[1]).max() for frame in clip)
+
+    assert luma_less_chroma(0) == 0
+    assert luma_less_chroma(1) > 0.5
 
 
 def test_a_rule_that_cannot_compile_is_shown_at_its_line():

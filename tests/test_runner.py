@@ -9,7 +9,18 @@ import numpy as np
 import pytest
 
 from footage import clip_of, frames_of, noise, registry, run, stack
-from vidfilt import Clip, Format, Frame, FrameFilter, Pipeline, Stage, VidfiltError, WindowFilter, load_registry
+from vidfilt import (
+    Clip,
+    Format,
+    Frame,
+    FrameFilter,
+    Pipeline,
+    Spectrum,
+    Stage,
+    VidfiltError,
+    WindowFilter,
+    load_registry,
+)
 
 RAMP = np.arange(12, dtype=np.float32)[:, None, None] * np.ones((1, 4, 6), np.float32)
 
@@ -116,6 +127,30 @@ def test_a_job_too_big_for_memory_is_refused_before_a_frame_is_read(monkeypatch)
     with pytest.raises(VidfiltError, match=r"7680x4320.*needs over .* GB of memory, and there is 4.0 GB"):
         pipeline.run(Clip(Format(7680, 4320, "yuv", (2, 2)), frames))
     assert next(frames).index == 0
+
+
+def test_a_stage_that_waits_for_the_end_takes_a_clip_of_unknown_length():
+    frames = frames_of(128 + noise((6, 32, 32), 10))
+    assert Pipeline.load("whole-dct", registry=registry()).run(Clip(Format(32, 32), frames), None).frames == 6
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_an_error_in_synthesis_is_not_hidden_by_the_threads_that_read_ahead(threads):
+    class Spoil(Stage):
+        def apply(self, spectrum: Spectrum) -> Spectrum:
+            return spectrum.edit(lambda coefficients, blocks: 1 / 0)
+
+    stages = "decode", "estimate_noise", "ms2t_analysis", Spoil(), "ms2t_synthesis"
+    with pytest.raises(VidfiltError, match="ZeroDivisionError"):
+        graph(*stages).run(Clip(Format(32, 32), endless()), threads=threads)
+
+
+@pytest.mark.parametrize(("depth", "time_hop"), [(32, 24), (32, 2), (4, 3)])
+@pytest.mark.parametrize("threads", [1, 4])
+def test_a_branch_beside_long_steps_may_wait_for_them(depth, time_hop, threads):
+    analysis = {"ms2t_analysis": {"block": 8, "hop": 4, "depth": depth, "time_hop": time_hop}}
+    pipeline = graph({"decode": {"id": "a"}}, analysis, {"ms2t_synthesis": {"id": "b"}}, {"add": {"from": ["b", "a"]}})
+    assert pipeline.run(Clip(Format(32, 32), islice(endless(), 200)), threads=threads).frames == 200
 
 
 def test_a_stage_that_changes_the_size_without_saying_is_named():

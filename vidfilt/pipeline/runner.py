@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from vidfilt import threads
-from vidfilt.clip import Clip
+from vidfilt.clip import Clip, fed_by
 from vidfilt.errors import StageError, VidfiltError
 from vidfilt.frame import Format, Frame
 from vidfilt.job import Job
@@ -39,22 +39,16 @@ class _Stream:
     def within(self, wanted: range | None) -> "_Stream":
         if wanted is None or not isinstance(self.parts[0], Clip):
             return self
-        return _Stream([Clip(part.format, _Within(part, wanted)) for part in self.parts], self.whole)
+        return _Stream([_within(part, wanted) for part in self.parts], self.whole)
 
     @property
     def interlaced(self) -> bool:
         return bool(self.whole) or self.parts[0].format.field_order != "progressive"
 
 
-class _Within(Iterator[Frame]):
+def _within(clip: Clip, wanted: range) -> Clip:
     """Some of a clip's frames. It reads on to the end, where earlier stages sum up their work."""
-
-    def __init__(self, clip: Clip, wanted: range) -> None:
-        self._frames = (frame for frame in clip if frame.index in wanted)
-        self.close = clip.close
-
-    def __next__(self) -> Frame:
-        return next(self._frames)
+    return fed_by([clip], clip.format, (frame for frame in clip if frame.index in wanted))
 
 
 @contextmanager
@@ -152,7 +146,8 @@ class _Wiring:
         # A lazy stage reads up to two steps beyond its blocks, and holds its frames both as they came and as sums.
         reach, share = (1, 0.4) if isinstance(parts[0], Clip) else (3, 2)
         self.lag.append((reach * node.stage.context + depth + 3 * self.job.threads, parts[0].format))
-        self.held += [(1 + int(share * node.stage.context), part.format) for part in parts]
+        # A stage that cannot be split may declare a context that no clip reaches.
+        self.held += [(1 + int(share * node.stage.context * node.stage.splittable), part.format) for part in parts]
         if isinstance(parts[0], Clip) and not idle:
             parts = [self._overlapped(node, clip, depth) for clip in parts]
         self.streams[wire] = [_Stream(each, whole) for each in zip(*(part.fork(count) for part in parts), strict=True)]
