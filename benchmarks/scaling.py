@@ -2,13 +2,15 @@
 
     python benchmarks/scaling.py CLIPS [PART...]
 
-CLIPS is a folder of short, clean 4:2:0 clips. The parts are start, cores, size, memory and kernel.
+CLIPS is a folder of short, clean 4:2:0 clips. The parts are start, cores, width, size, memory and kernel.
 """
 
 import argparse
 import subprocess
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +21,7 @@ from vidfilt.spectral import kernel
 from vidfilt_ms2t.shrinkage import hard_shrink, neighbourhood_gain
 from vidfilt_ms2t.windows import sine
 
-FRAMES = 150
+FRAMES, LONG = 150, 450
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.2,+popcnt"}
 
 
@@ -41,24 +43,43 @@ def start(clip):
         row(f"`{preset}` on a 64x64 clip: the first run ever, and later ones", f"{cold:.1f} s, {warm:.2f} s")
 
 
+def in_turns(runs, rounds=5):
+    """The median of what each function returns. They take turns, so that a drift in speed falls on all alike."""
+    return np.median([[run() for run in runs] for _ in range(rounds)], axis=0)
+
+
 def cores(clip):
+    """Two jobs of one thread each share nothing, so they show what the machine's second core can give."""
+    source, tiny = clip(1920, 1080, LONG), clip(64, 64, 20)
+
+    def seconds(source, preset, threads, jobs=1):
+        with ThreadPoolExecutor(jobs) as pool:
+            job = partial(denoise, source, preset, "--threads", threads)
+            return np.mean([each.result()[0] for each in [pool.submit(job) for _ in range(jobs)]])
+
+    for preset in "fast", "balanced":
+        runs = (tiny, preset, 1), (source, preset, 1), (source, preset, 2), (source, preset, 1, 2)
+        idle, one, two, pair = in_turns([partial(seconds, *each) for each in runs])
+        row(f"`{preset}`: frames a second on one thread", f"{LONG / one:.1f}")
+        row(f"`{preset}`: two threads against one", f"{one / two:.2f} times")
+        row(f"`{preset}`: the same, less start-up", f"{(one - idle) / (two - idle):.2f} times")
+        row(f"`{preset}`: two separate jobs against one", f"{2 * one / pair:.2f} times")
+
+
+def width(clip):
+    if kernel.lanes() != 16:
+        row("AVX2 against AVX-512", "this processor has no AVX-512")
+        return
     source = clip(1920, 1080, FRAMES)
     for preset in "fast", "balanced":
-        one, two = (denoise(source, preset, "--threads", n, rounds=3)[0] for n in (1, 2))
-        row(
-            f"`{preset}`: two threads against one",
-            f"{one / two:.2f} times; one does {FRAMES / one:.1f} frames a second",
-        )
-        if kernel.lanes() == 16:
-            denoise(clip(64, 64, 20), preset, environment=AVX2)
-            narrow = denoise(source, preset, "--threads", 2, environment=AVX2, rounds=3)[0]
-            row(f"`{preset}`: AVX2 against AVX-512", f"{two / narrow:.0%}")
+        wide, narrow = in_turns([partial(denoise, source, preset, environment=each) for each in ((), AVX2)])[:, 0]
+        row(f"`{preset}`: AVX2 against AVX-512", f"{wide / narrow:.0%}")
 
 
 def size(clip):
     for preset in "fast", "balanced":
-        idle = denoise(clip(64, 64, 20), preset, rounds=3)[0]
-        small, (large, memory) = denoise(clip(1920, 1080, FRAMES), preset)[0], denoise(clip(3840, 2160, FRAMES), preset)
+        clips = clip(64, 64, 20), clip(1920, 1080, FRAMES), clip(3840, 2160, FRAMES)
+        (idle, _), (small, _), (large, memory) = in_turns([partial(denoise, each, preset) for each in clips], 3)
         ratio = (large - idle) / (small - idle) / 4
         row(
             f"`{preset}` at 4K: time per pixel against 1080p, less start-up; memory",
@@ -104,7 +125,7 @@ def kernel_alone(_):
         row(f"one block, {name}", f"{np.median(each) * 1e6:.2f} µs")
 
 
-PARTS = {"start": start, "cores": cores, "size": size, "memory": memory, "kernel": kernel_alone}
+PARTS = {"start": start, "cores": cores, "width": width, "size": size, "memory": memory, "kernel": kernel_alone}
 
 
 def main():
