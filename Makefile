@@ -23,7 +23,7 @@ docs: $(VENV)/.installed
 # The peers need Python 3.12 or later: make benchmark PYTHON=python3.12 VENV=.venv-peers CLIPS=folder
 benchmark: $(VENV)/.installed
 	$(BIN)/pip install -q -r benchmarks/peers.txt
-	$(BIN)/python benchmarks/peers.py $(CLIPS)
+	$(BIN)/python benchmarks/peers.py "$(CLIPS)" $(if $(PLOT),--plot "$(PLOT)")
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("vidfilt needs Python 3.11 or later: make PYTHON=python3.11 ..." if sys.version_info < (3, 11) else 0)'
