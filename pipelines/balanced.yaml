@@ -13,7 +13,7 @@ stages:
   - estimate_motion
   - estimate_noise: {sigma: $sigma, profile: $profile, strength: $strength, chroma_strength: $chroma_strength}
   - ms2t_analysis: {block: 16, hop: 9, chroma_hop: 11, time_hop: 4, window: broad_sine}
-  - neighbourhood_shrink: {gate: 1.15}
+  - neighbourhood_shrink: {gate: 1.12}
   - ms2t_synthesis
   - mean_compensation
   - restore_colour

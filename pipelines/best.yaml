@@ -1,5 +1,5 @@
 version: 1
-description: The cleanest preset. It adds a Wiener pass over matched patches to what balanced does.
+description: The cleanest preset. A denser pass than balanced's guides a Wiener pass over matched patches.
 parameters:
   sigma: auto
   profile:

@@ -26,20 +26,25 @@ def neighbourhood_gain(power: float, noise: float, around: float, threshold: flo
 
 
 class Slant(NamedTuple):
-    """Factors on the threshold, fitted to natural footage. They are low where picture is likelier."""
+    """Factors on the threshold, low where picture is likelier.
 
-    by_rate: tuple[float, ...]  # at 0, 1 and 3 sixteenths of a cycle a frame
-    by_radius: tuple[float, ...]  # at 0, 2, 4, 8 and 11 sixteenths of a cycle a pixel
+    They are fitted to natural footage under white noise and grain, with a bound on the worst local error: PSNR
+    alone would raise them at fast, coarse frequencies, and fade small moving objects.
+    """
+
+    # A row each for 0, 1 and 3 sixteenths of a cycle a frame; a column each for 0, 2, 4, 8 and 11 of a cycle a pixel.
+    factors: tuple[tuple[float, ...], ...]
     upright: float  # for horizontal and vertical edges
 
     def at(self, rate: Plane, down: Plane, across: Plane) -> Plane:
-        in_time = np.interp(16 * rate, (0, 1, 3), self.by_rate)
-        in_space = np.interp(16 * np.hypot(down, across), (0, 2, 4, 8, 11), self.by_radius)
-        return np.asarray(in_time * in_space * np.where(down * across, 1, self.upright), np.float32)
+        rows = (np.interp(16 * np.hypot(down, across), (0, 2, 4, 8, 11), row) for row in self.factors)
+        shares = (np.interp(16 * rate, (0, 1, 3), each) for each in np.eye(3))
+        factor = sum(row * share for row, share in zip(rows, shares, strict=True))
+        return np.asarray(factor * np.where(down * across, 1, self.upright), np.float32)
 
 
-LUMA = Slant((0.8, 1, 1), (1.22, 1.22, 0.87, 1, 1.22), 0.87)
-CHROMA = Slant((0.76, 0.9, 1), (0.85, 1.08, 1.15, 1.6, 1.6), 0.8)
+LUMA = Slant(((0.65, 0.65, 0.7, 0.9, 1), (1.5, 1.5, 0.87, 1, 1.2), (1.03, 1.03, 0.87, 1, 1.2)), 0.87)
+CHROMA = Slant(((0.45, 0.7, 0.75, 1.2, 1.2), (1.1, 1.1, 0.8, 1.05, 1.05), (1.2, 1.1, 0.97, 1.15, 1.15)), 0.8)
 
 
 class NeighbourhoodShrink(Stage):
@@ -48,7 +53,7 @@ class NeighbourhoodShrink(Stage):
     needs = (NoiseProfile,)
 
     threshold: Threshold = 4
-    own_share: float = Field(0.3, ge=0, le=1, description="A coefficient's weight against its four neighbours'.")
+    own_share: float = Field(0.25, ge=0, le=1, description="A coefficient's weight against its four neighbours'.")
     tilt: float = Field(
         1,
         ge=0,
