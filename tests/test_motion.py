@@ -5,7 +5,7 @@ import pytest
 
 from footage import frames_of, noisy, panning, run, scene, texture
 from vidfilt import Motion, Transform
-from vidfilt.spectral import reference, tracks
+from vidfilt.spectral import holes, reference, tracks
 from vidfilt_motion import search
 from vidfilt_ms2t.windows import sine
 
@@ -47,7 +47,7 @@ def test_blocks_leave_no_hole_where_the_picture_draws_apart():
         return reference.spread(transform, (64, 128), origins[:, 12], np.ones(len(origins))).min()
 
     assert least_weight(origins) == 0
-    assert least_weight(np.concatenate([origins, tracks.hole_fillers(origins, (64, 128), transform, 0)])) > 0.01
+    assert least_weight(np.concatenate([origins, holes.hole_fillers(origins, (64, 128), transform, 0)])) > 0.01
 
 
 def test_a_wrong_vector_gives_way_to_standing_still():

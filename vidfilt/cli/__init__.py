@@ -23,7 +23,7 @@ from vidfilt.cli import (
     schema,
     stages,
 )
-from vidfilt.cli.options import as_command
+from vidfilt.cli.command import as_command
 
 app = typer.Typer(
     help="Clean noisy video. Start with: vidfilt denoise noisy.mp4 clean.mp4",

@@ -1,18 +1,12 @@
-"""Options that commands share, and the handling of errors that all commands get."""
+"""Options that commands share."""
 
 import glob
-import inspect
-import logging
-import os
-import sys
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, is_dataclass
-from functools import cached_property, wraps
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated
 
 import typer
-
-from vidfilt.errors import PipelineError, VidfiltError
 
 if TYPE_CHECKING:
     from vidfilt.registry import Registry
@@ -88,55 +82,3 @@ def flag_items(flags: Mapping[str, object], settings: list[str] | None = None) -
             raise item.place.error("a flag sets that too. Give one of the two.")
         items[key] = item
     return items
-
-
-class _Messages(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        # sys.stderr is looked up each time, because a progress bar stands in for it while it shows.
-        print("warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), file=sys.stderr)
-
-
-def as_command(function: Callable[..., None]) -> Callable[..., None]:
-    """Spread each dataclass argument into options, and turn errors into one line and an exit status."""
-    declared = inspect.signature(function).parameters
-    groups: dict[str, Any] = {name: p.annotation for name, p in declared.items() if is_dataclass(p.annotation)}
-    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
-    flat = [each for name, p in declared.items() for each in (members[name].values() if name in groups else [p])]
-
-    @wraps(function)
-    def command(**values: Any) -> None:
-        for name, group in groups.items():
-            values[name] = group(**{key: values.pop(key) for key in members[name]})
-        log = logging.getLogger("vidfilt")
-        log.handlers, log.propagate = [_Messages()], False
-        log.setLevel(logging.WARNING if values["common"].quiet else logging.INFO)
-        try:
-            function(**values)
-            sys.stdout.flush()
-        except (Exception, KeyboardInterrupt) as error:
-            if values["common"].debug:
-                import traceback
-
-                traceback.print_exc()
-            raise typer.Exit(_explain(error)) from None
-
-    command.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
-    command.__annotations__ = {p.name: p.annotation for p in flat}
-    return command
-
-
-def _explain(error: BaseException) -> int:
-    if isinstance(error, KeyboardInterrupt):
-        print("Interrupted.", file=sys.stderr)
-        return 130
-    if isinstance(error, BrokenPipeError):  # the reader has what it wanted, as after `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
-    if isinstance(error, VidfiltError):
-        message = str(error)
-    elif isinstance(error, OSError) and error.strerror:
-        message = f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
-    else:
-        message = f"{type(error).__name__}: {error}. Run again with --debug to see where."
-    print(f"error: {message}", file=sys.stderr)
-    return 2 if isinstance(error, PipelineError) else 1

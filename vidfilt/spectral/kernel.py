@@ -32,7 +32,7 @@ def lanes() -> int:
 def _compile(name: str, lanes: int, size: int, depth: int, cosine: bool) -> Any:
     from numba import types
 
-    from vidfilt.spectral import butterflies, loops, passes, vectors
+    from vidfilt.spectral import butterflies, loops, passes, patch_passes, rule_passes, vectors
 
     def array(kind: Any, axes: int, layout: str = "C") -> Any:
         return types.Array(kind, axes, layout, readonly=True)
@@ -49,8 +49,8 @@ def _compile(name: str, lanes: int, size: int, depth: int, cosine: bool) -> Any:
         ),
         "add_advantage": (array(f32, 2), array(f32, 2), places, places, f32[::1]),
     }
-    names = passes.patch_passes(size, lanes) | passes.transform_passes(size, depth, cosine, lanes)
-    variant = jit.digest(size, depth, cosine, lanes, butterflies, passes, vectors)
+    names = patch_passes.patch_passes(size, lanes) | passes.transform_passes(size, depth, cosine, lanes)
+    variant = jit.digest(size, depth, cosine, lanes, butterflies, passes, patch_passes, rule_passes, vectors)
     return jit.compile_function(jit.rebind(getattr(loops, name), variant, names), signatures[name], _nrt=False)
 
 
@@ -139,7 +139,7 @@ def normalise(
     transform: Transform, total: Plane, origins: Origins, levels: Plane, source: Plane, share: float, fallback: float
 ) -> None:
     """As `reference.normalise`."""
-    from vidfilt.spectral.passes import BATCH
+    from vidfilt.spectral.patch_passes import BATCH
 
     size, (height, width) = transform.block, total.shape
     stride = (width + 3 * size) // 32 * 32 + 48  # an odd number of cache lines

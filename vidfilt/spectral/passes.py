@@ -6,77 +6,19 @@ is known only after that, so it is taken out as the slices are read. A slice's s
 transposed, as [kx, ky].
 """
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, reduce
 from operator import add
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
 from vidfilt.spectral import butterflies
 from vidfilt.spectral.butterflies import Number
-from vidfilt.spectral.vectors import ADDRESSES, FLOATS, I64, Emitter, Vector, on_stack, routine
+from vidfilt.spectral.rule_passes import RULE
+from vidfilt.spectral.vectors import ADDRESSES, FLOATS, I64, INDEX, SCALAR, VOID, Emitter, Vector, on_stack, routine
 
-VOID, INDEX, SCALAR = types.void, types.intp, types.float32
-TINY_POWER = 1e-12
 AHEAD = 32  # pixels to the right of a block that are fetched for the blocks that follow
-BATCH = 8  # rows of weights that are summed together
-# (power, noise, noise scale, parameters, tables, table stride, gain out) -> whether any gain is not 0
-RULE = types.int32(FLOATS, FLOATS, SCALAR, FLOATS, FLOATS, INDEX, FLOATS)
-
-
-def patch_passes(size: int, lanes: int) -> dict[str, Any]:
-    """Routines on the rows of one patch."""
-
-    def rows(code: Emitter, picture: Any, stride: Any) -> Iterator[tuple[Any, int, int]]:
-        for y in range(size):
-            for x in range(0, size, lanes):
-                yield picture, x, y * size + x
-            picture = code.at(picture, stride)
-
-    @routine(lanes, VOID, FLOATS, FLOATS)
-    def copy_row(code: Emitter, row: Any, target: Any) -> None:
-        for x in range(0, size, lanes):
-            code.store(target, x, code.load(row, x))
-
-    @routine(lanes, VOID, FLOATS, FLOATS, SCALAR)
-    def add_row(code: Emitter, target: Any, row: Any, scale: Any) -> None:
-        for x in range(0, size, lanes):
-            code.store(target, x, code.load(target, x) + code.load(row, x) * code.splat(scale))
-
-    @routine(lanes, VOID, FLOATS, ADDRESSES, INDEX, FLOATS, FLOATS, INDEX)
-    def sum_rows(code: Emitter, target: Any, rows: Any, stride: Any, taps: Any, picture: Any, width: Any) -> None:
-        """Convolve down `rows` into BATCH rows, which share their loads. It prefetches as many of `picture`."""
-        with code.across(width) as x:
-            rows, taps, x = code.opaque(rows, x), code.opaque(taps, x), code.opaque(x)
-            sums = [code.zero] * BATCH
-            for y in range(size + BATCH - 1):
-                value = code.load(code.at(code.address(rows, y), x))
-                for n in range(max(0, y + 1 - size), min(y + 1, BATCH)):
-                    sums[n] += value * code.broadcast(taps, n + size - 1 - y)
-            for n, each in enumerate(sums):
-                code.store(code.at(code.at(target, stride, n), x), 0, each)
-                code.prefetch(code.at(code.at(picture, width, n), x))
-
-    @routine(lanes, SCALAR, FLOATS, FLOATS, FLOATS, INDEX)
-    def error_saved(code: Emitter, own: Any, still: Any, moved: Any, stride: Any) -> Any:
-        terms = []
-        for each in zip(*(rows(code, picture, stride) for picture in (own, still, moved)), strict=True):
-            a, b, c = (code.load(row, x) for row, x, _ in each)
-            terms.append((c - b) * (a * 2.0 - b - c))  # (a - b)² - (a - c)²
-        return code.total(reduce(add, terms))
-
-    return {
-        "SIZE": size,
-        "BATCH": BATCH,
-        "rows_of_stack": on_stack(INDEX, size + BATCH),
-        "copy_row": copy_row,
-        "add_row": add_row,
-        "sum_rows": sum_rows,
-        "error_saved": error_saved,
-    }
 
 
 def transform_passes(size: int, depth: int, cosine: bool, lanes: int) -> dict[str, Any]:
@@ -214,41 +156,3 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int) -> dict[st
         "slice_power": slice_power,
         "call_rule": call_rule,
     }
-
-
-def neighbour_pass(size: int) -> Any:
-    """A routine that gives each coefficient the mean power of its four neighbours in space."""
-
-    @routine(size, VOID, FLOATS, FLOATS)
-    def average_neighbours(code: Emitter, power: Any, around: Any) -> None:
-        row = cache(lambda kx: code.load(power, kx * size))
-        for kx in range(size):
-            own = row(kx).value
-            beside = (Vector(code, code.shuffle(own, own, [(i + s) % size for i in range(size)])) for s in (-1, 1))
-            code.store(around, kx * size, reduce(add, beside, row((kx - 1) % size) + row((kx + 1) % size)) * 0.25)
-
-    return average_neighbours
-
-
-def argument_pass(names: Sequence[str], tables: Collection[str]) -> Any:
-    """A routine that gathers a rule's arguments for one coefficient."""
-
-    @routine(1, types.UniTuple(SCALAR, len(names)), FLOATS, FLOATS, SCALAR, FLOATS, FLOATS, FLOATS, INDEX, INDEX)
-    def rule_arguments(code: Emitter, *arguments: Any) -> Any:
-        power, noise, scale, around, parameter, table, stride, i = arguments
-        builder, values = code.builder, []
-        for name in names:
-            if name in ("power", "around"):  # never 0, so that a rule can divide by it
-                value = builder.load(code.at(power if name == "power" else around, i))
-                values.append(builder.fadd(value, value.type(TINY_POWER)))
-            elif name == "noise":
-                values.append(builder.fmul(builder.load(code.at(noise, i)), scale))
-            elif name in tables:
-                values.append(builder.load(code.at(table, i)))
-                table = code.at(table, stride)
-            else:
-                values.append(builder.load(parameter))
-                parameter = code.at(parameter, 1)
-        return cgutils.pack_array(builder, values)
-
-    return rule_arguments

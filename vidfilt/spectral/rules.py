@@ -40,10 +40,10 @@ class Gain:
 
 @cache
 def compile_rule(rule: FunctionType, tables: frozenset[str], size: int) -> Any:
-    """A C function of the type `passes.RULE`, for slices of `size` x `size` coefficients."""
+    """A C function of the type `rule_passes.RULE`, for slices of `size` x `size` coefficients."""
     import numba
 
-    from vidfilt.spectral import loops, passes, vectors
+    from vidfilt.spectral import loops, rule_passes, vectors
 
     names = list(inspect.signature(rule).parameters)
     used = {name: rule.__globals__.get(name) for name in rule.__code__.co_names}
@@ -58,7 +58,7 @@ def compile_rule(rule: FunctionType, tables: frozenset[str], size: int) -> Any:
         names,
         sorted(tables),
         size,
-        passes,
+        rule_passes,
         vectors,
     )
     # One float64 constant would promote the whole expression, and halve its speed.
@@ -69,14 +69,14 @@ def compile_rule(rule: FunctionType, tables: frozenset[str], size: int) -> Any:
     bound = {
         "SIZE": size,
         "NEEDS_AROUND": "around" in names,
-        "slice_of_stack": vectors.on_stack(passes.SCALAR, size * size),
-        "average_neighbours": passes.neighbour_pass(size),
-        "rule_arguments": passes.argument_pass(names, tables),
+        "slice_of_stack": vectors.on_stack(vectors.SCALAR, size * size),
+        "average_neighbours": rule_passes.neighbour_pass(size),
+        "rule_arguments": rule_passes.argument_pass(names, tables),
         "scalar_rule": numba.njit(forceinline=True, **jit.OPTIONS)(single),
     }
     try:
         with jit.lock:
-            return jit.compile_callback(jit.rebind(loops.apply_rule, variant, bound), passes.RULE)
+            return jit.compile_callback(jit.rebind(loops.apply_rule, variant, bound), rule_passes.RULE)
     except numba.core.errors.NumbaError as error:
         raise PipelineError(_explain(rule, str(error))) from error
 

@@ -7,8 +7,8 @@ from itertools import count, islice
 import numpy as np
 
 from vidfilt.frame import Format, Frame
-from vidfilt.spectral import tracks
 from vidfilt.spectral.blocks import Blocks
+from vidfilt.spectral.holes import hole_fillers
 from vidfilt.spectral.schedule import in_order
 from vidfilt.spectral.transform import Transform, mirror
 from vidfilt.threads import in_parallel
@@ -47,7 +47,7 @@ def _place(transform: Transform, format: Format, frames: list[Frame], number: in
         shape = shapes[plane]
         own = transform if shape == shapes[0] else replace(transform, hop=transform.chroma_hop or transform.hop)
         blocks = Blocks.place(own, format, frames, plane, own.grid(shape, number), number)
-        fillers = [tracks.hole_fillers(blocks.origins, shape, own, number)] if blocks.origins.shape[1] > 1 else []
+        fillers = [hole_fillers(blocks.origins, shape, own, number)] if blocks.origins.shape[1] > 1 else []
         return replace(blocks, origins=in_order([blocks.origins, *fillers], own.block))
 
     # Planes of one size share their blocks' places.

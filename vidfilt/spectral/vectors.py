@@ -13,6 +13,7 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 FLOATS, ADDRESSES = types.CPointer(types.float32), types.CPointer(types.intp)
+VOID, INDEX, SCALAR = types.void, types.intp, types.float32
 I32, I64 = ir.IntType(32), ir.IntType(64)
 FUSABLE = ("contract", "nsz")
 
