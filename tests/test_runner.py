@@ -129,6 +129,15 @@ def test_a_job_too_big_for_memory_is_refused_before_a_frame_is_read(monkeypatch)
     assert next(frames).index == 0
 
 
+@pytest.mark.parametrize(("context", "frame_count"), [(500, None), (1 << 20, 500)])
+def test_the_frames_of_a_stage_that_cannot_be_split_count_towards_memory(monkeypatch, context, frame_count):
+    monkeypatch.setattr("vidfilt.pipeline.memory.memory_limit", lambda: 1e9)
+    monkeypatch.setattr(Hoard, "context", context)
+    monkeypatch.setattr(Hoard, "splittable", False)
+    with pytest.raises(VidfiltError, match="needs over"):
+        graph("decode", "hoard").run(Clip(Format(1920, 1080, frame_count=frame_count), []))
+
+
 def test_a_stage_that_waits_for_the_end_takes_a_clip_of_unknown_length():
     frames = frames_of(128 + noise((6, 32, 32), 10))
     assert Pipeline.load("whole-dct", registry=registry()).run(Clip(Format(32, 32), frames), None).frames == 6

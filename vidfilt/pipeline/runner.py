@@ -21,6 +21,7 @@ from vidfilt.pipeline.memory import check_fit
 from vidfilt.planes import prepare_planes, release_spare_planes
 
 MAX_READ_AHEAD = 3
+WHOLE_CLIP = 1 << 16  # a context this long stands for every frame
 
 
 @dataclass
@@ -146,8 +147,9 @@ class _Wiring:
         # A lazy stage reads up to two steps beyond its blocks, and holds its frames both as they came and as sums.
         reach, share = (1, 0.4) if isinstance(parts[0], Clip) else (3, 2)
         self.lag.append((reach * node.stage.context + depth + 3 * self.job.threads, parts[0].format))
-        # A stage that cannot be split may declare a context that no clip reaches.
-        self.held += [(1 + int(share * node.stage.context * node.stage.splittable), part.format) for part in parts]
+        # What a stage that waits for the end holds depends on the clip's length, which a pipe does not tell.
+        unknown = node.stage.context >= WHOLE_CLIP and not parts[0].format.frame_count
+        self.held += [(1 if unknown else 1 + int(share * node.stage.context), part.format) for part in parts]
         if isinstance(parts[0], Clip) and not idle:
             parts = [self._overlapped(node, clip, depth) for clip in parts]
         self.streams[wire] = [_Stream(each, whole) for each in zip(*(part.fork(count) for part in parts), strict=True)]
