@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import vidfilt
-from footage import clip_of, frames_of, noise, noisy, registry, run, scene, stack
+from footage import clip_of, frames_of, noise, noisy, run, scene, stack
 from kernel_check import worst_error
-from vidfilt import Clip, Format, Gain, NoiseProfile, Pipeline, PipelineError, Spectrum, Transform
+from vidfilt import Gain, NoiseProfile, PipelineError, Spectrum, Transform
 from vidfilt.spectral import blocks, kernel, reference, schedule
 from vidfilt.testing import moving_scene
 from vidfilt_ms2t.windows import boxcar, butterworth, sine, triangular
@@ -166,9 +166,8 @@ def test_chroma_has_a_threshold_of_its_own_only_while_it_is_tilted():
 
     def luma_less_chroma(tilt):
         stages = {"estimate_noise": {"sigma": 10}}, "ms2t_analysis", {"neighbourhood_shrink": {"tilt": tilt}}
-        pipeline = Pipeline(["decode", *stages, "ms2t_synthesis"], registry=registry())
-        with pipeline.stream(Clip(Format(48, 48, "yuv"), frames)) as clip:
-            return max(np.abs(frame.planes[0] - frame.planes[1]).max() for frame in clip)
+        results = run([*stages, "ms2t_synthesis"], frames, family="yuv")
+        return np.abs(stack(results) - stack(results, 1)).max()
 
     assert luma_less_chroma(0) == 0
     assert luma_less_chroma(1) > 0.5

@@ -70,8 +70,18 @@ def configure(name: str, common: Common, settings: list[str] | None, flags: Mapp
 def execute(pipeline: "Pipeline", source: str, destination: str, options: JobOptions, common: Common) -> None:
     from vidfilt.cli.console import run_in_view
 
-    manner = {name: getattr(options, name) for name in ("overwrite", "threads", "resume", "workers", "scheduler")}
-    report = run_in_view(pipeline, "Filtering", source, destination, common.quiet, **manner)
+    report = run_in_view(
+        pipeline,
+        "Filtering",
+        source,
+        destination,
+        common.quiet,
+        overwrite=options.overwrite,
+        threads=options.threads,
+        resume=options.resume,
+        workers=options.workers,
+        scheduler=options.scheduler,
+    )
     if Path(source).is_dir() and (failed := report.data["files"]["failed"]):
         raise VidfiltError(f"{len(failed)} of the files failed: {', '.join(failed)}.")
 

@@ -50,6 +50,7 @@ def _compile(name: str, lanes: int, size: int, depth: int, cosine: bool) -> Any:
         "add_advantage": (array(f32, 2), array(f32, 2), places, places, f32[::1]),
     }
     names = patch_passes.patch_passes(size, lanes) | passes.transform_passes(size, depth, cosine, lanes)
+    names["call_rule"] = rule_passes.call_rule
     variant = jit.digest(size, depth, cosine, lanes, butterflies, passes, patch_passes, rule_passes, vectors)
     return jit.compile_function(jit.rebind(getattr(loops, name), variant, names), signatures[name], _nrt=False)
 

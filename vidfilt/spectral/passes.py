@@ -11,11 +11,8 @@ from functools import cache, reduce
 from operator import add
 from typing import Any
 
-from llvmlite import ir
-
 from vidfilt.spectral import butterflies
 from vidfilt.spectral.butterflies import Number
-from vidfilt.spectral.rule_passes import RULE
 from vidfilt.spectral.vectors import ADDRESSES, FLOATS, I64, INDEX, SCALAR, VOID, Emitter, Vector, on_stack, routine
 
 AHEAD = 32  # pixels to the right of a block that are fetched for the blocks that follow
@@ -136,11 +133,6 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int) -> dict[st
             for y, z in along(column_reader(code, code.at(spare, x, size)), +1):
                 write(code, code.at(data, x), y, z)
 
-    @routine(lanes, RULE.return_type, INDEX, *RULE.args)
-    def call_rule(code: Emitter, address: Any, *arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.IntType(32), [a.type for a in arguments])
-        return code.builder.call(code.builder.inttoptr(address, kind.as_pointer()), arguments)
-
     return {
         "DEPTH": depth,
         "SLICES": slices,
@@ -154,5 +146,4 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int) -> dict[st
         "forward_space": forward_space,
         "inverse_space": inverse_space,
         "slice_power": slice_power,
-        "call_rule": call_rule,
     }

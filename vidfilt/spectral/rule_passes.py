@@ -5,6 +5,7 @@ from functools import cache, reduce
 from operator import add
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
@@ -13,6 +14,12 @@ from vidfilt.spectral.vectors import FLOATS, INDEX, SCALAR, VOID, Emitter, Vecto
 TINY_POWER = 1e-12
 # (power, noise, noise scale, parameters, tables, table stride, gain out) -> whether any gain is not 0
 RULE = types.int32(FLOATS, FLOATS, SCALAR, FLOATS, FLOATS, INDEX, FLOATS)
+
+
+@routine(1, RULE.return_type, INDEX, *RULE.args)
+def call_rule(code: Emitter, address: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(ir.IntType(32), [a.type for a in arguments])
+    return code.builder.call(code.builder.inttoptr(address, kind.as_pointer()), arguments)
 
 
 def neighbour_pass(size: int) -> Any:
