@@ -3,7 +3,7 @@
 import os
 import subprocess
 import sys
-import time
+import tempfile
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
@@ -17,6 +17,7 @@ from vidfilt.media import read_clip
 SIGMA = 20
 WITH_BYTECODE = {"PYTHONDONTWRITEBYTECODE": ""}  # as after an ordinary install, for every contender
 VIDFILT = sys.executable, "-m", "vidfilt"
+MEASURE = sys.executable, Path(__file__).with_name("measure.py")
 
 
 def clean_clips(folder):
@@ -68,13 +69,11 @@ def write_mosaic(clips, path, width, height, count):
 
 def timed(command, environment=(), **options):
     """A whole process's seconds, and its peak memory in bytes."""
-    started = time.perf_counter()
-    process = subprocess.Popen(list(map(str, command)), env=os.environ | WITH_BYTECODE | dict(environment), **options)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        sys.exit(f"{command} failed.")
-    return time.perf_counter() - started, usage.ru_maxrss * 1024
+    with tempfile.NamedTemporaryFile("r") as result:
+        words = list(map(str, (*MEASURE, result.name, *command)))
+        if subprocess.call(words, env=os.environ | WITH_BYTECODE | dict(environment), **options):
+            sys.exit(f"{command} failed.")
+        return tuple(map(float, result.read().split()))
 
 
 def row(*cells):
