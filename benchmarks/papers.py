@@ -15,10 +15,10 @@ from pathlib import Path
 import numpy as np
 
 import vidfilt
-from vidfilt.compare import runner
-from vidfilt.compare.chains import Chain, document
-from vidfilt.compare.experiment import Experiment
 from vidfilt.pipeline.reader import Place
+from vidfilt.tools.compare import runner
+from vidfilt.tools.compare.chains import Chain, document
+from vidfilt.tools.compare.experiment import Experiment
 
 FOLDER = Path(__file__).with_name("experiments")
 COLUMNS = {

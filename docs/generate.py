@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from vidfilt import describe, load_registry
+from vidfilt import load_registry
+from vidfilt.stages import describe
 
 PAGE = Path(__file__).with_name("stages.md")
 

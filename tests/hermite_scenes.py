@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from vidfilt import Clip, Format, Frame, Pipeline
-from vidfilt.scenes import moving_scene
+from vidfilt.tools.scenes import moving_scene
 
 
 def street(frames, width=96, height=64):

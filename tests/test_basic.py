@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from vidfilt import Clip, Format, Frame, Motion, NoiseProfile, VidfiltError
-from vidfilt.scenes import moving_scene
+from vidfilt.tools.scenes import moving_scene
 from vidfilt_basic import Add, ConvertColour, Crop, Mix, Scale, Select, SideBySide, Subtract
 
 

@@ -8,8 +8,8 @@ from scipy.linalg import block_diag
 from scipy.ndimage import gaussian_filter
 
 from vidfilt import Clip, Format, Frame, Motion, NoiseProfile, Pipeline, PipelineError, PlaneNoise, VidfiltError
-from vidfilt.scenes import moving_scene
 from vidfilt.testing import check_stage
+from vidfilt.tools.scenes import moving_scene
 from vidfilt_bm3d import Bm3d
 from vidfilt_bm3d.filtering import collaborate, normalise
 from vidfilt_bm3d.matching import NUMBER_BITS, match

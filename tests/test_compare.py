@@ -15,10 +15,10 @@ from typer.testing import CliRunner
 import vidfilt
 from vidfilt import Clip, Frame, Pipeline
 from vidfilt.cli import app, demo
-from vidfilt.compare import runner
-from vidfilt.compare.experiment import Experiment
 from vidfilt.pipeline.reader import Item, Place
-from vidfilt.scenes import moving_scene
+from vidfilt.tools.compare import runner
+from vidfilt.tools.compare.experiment import Experiment
+from vidfilt.tools.scenes import moving_scene
 
 REGISTRY = vidfilt.load_registry()
 BLUR, SAME = "ffmpeg:gblur=sigma=0.7", "ffmpeg:null"

@@ -11,7 +11,7 @@ import pytest
 
 import vidfilt
 from vidfilt import Clip, Format, Frame, NoiseProfile, Pipeline, PipelineError, VidfiltError
-from vidfilt.scenes import moving_scene
+from vidfilt.tools.scenes import moving_scene
 from vidfilt_ffmpeg.syntax import parse
 
 REGISTRY = vidfilt.load_registry()

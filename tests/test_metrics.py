@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 import vidfilt
 from vidfilt import Clip, Format, Frame, Pipeline, PipelineError, Scoreboard, VidfiltError
 from vidfilt.cli import app
-from vidfilt.scenes import moving_scene
+from vidfilt.tools.scenes import moving_scene
 
 REGISTRY = vidfilt.load_registry()
 FORMAT = moving_scene(96, 64).format

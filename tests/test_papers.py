@@ -8,9 +8,9 @@ from scipy import fft
 
 import vidfilt
 from vidfilt import Pipeline, PipelineError, VidfiltError
-from vidfilt.arrays import ArrayLayout
-from vidfilt.compare.experiment import Experiment
-from vidfilt.scenes import moving_scene
+from vidfilt.core.arrays import ArrayLayout
+from vidfilt.tools.compare.experiment import Experiment
+from vidfilt.tools.scenes import moving_scene
 from vidfilt_ms2t import windows
 from vidfilt_ms2t.bayes import bayes_gain, fit_mixture, gain_tables
 from vidfilt_noise.corner import corner_estimate

@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 from vidfilt import Pipeline
 from vidfilt.cli import app
 from vidfilt.media import to_av
-from vidfilt.scenes import moving_scene
+from vidfilt.tools.scenes import moving_scene
 
 MARKUP = "</script><img src=x onerror=alert(1)>{{7*7}}<!--"
 OFFLINE = "--disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from hermite_scenes import AWKWARD, grey, noisy, plane, report, run, static, street, walk
 from vidfilt import Clip, Format, Frame, VidfiltError
-from vidfilt.scenes import moving_scene
+from vidfilt.tools.scenes import moving_scene
 from vidfilt_hermite.events import Tracker
 from vidfilt_hermite.smethod import hann, modulate, s_method, unsteady
 from vidfilt_hermite.stationarity import BlockActivity, classify

@@ -6,8 +6,8 @@ import pytest
 from skimage.restoration import denoise_tv_chambolle
 
 from vidfilt import Clip, Format, Frame, NoiseProfile, Pipeline, PipelineError, PlaneNoise
-from vidfilt.scenes import moving_scene
 from vidfilt.testing import check_stage
+from vidfilt.tools.scenes import moving_scene
 from vidfilt_tv import Bilateral, Gaussian, TvDecompose
 
 

@@ -8,48 +8,48 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from vidfilt.clip import Clip
-    from vidfilt.errors import PipelineError, VidfiltError
-    from vidfilt.filters import FrameFilter, Window, WindowFilter, neighbourhoods
-    from vidfilt.frame import Format, Frame
-    from vidfilt.jit import kernel
-    from vidfilt.job import Job, Report
-    from vidfilt.metric import Meter, Metric, Scoreboard, paired
-    from vidfilt.motion import Motion
-    from vidfilt.noise import NoiseProfile, PlaneNoise
-    from vidfilt.parameters import Registered, Time
-    from vidfilt.pipeline.api import Pipeline, denoise
-    from vidfilt.planes import Plane, new_plane
-    from vidfilt.registry import Registry, hookimpl, load_registry
+    from vidfilt.core.clip import Clip
+    from vidfilt.core.errors import PipelineError, VidfiltError
+    from vidfilt.core.frame import Format, Frame
+    from vidfilt.core.motion import Motion
+    from vidfilt.core.noise import NoiseProfile, PlaneNoise
+    from vidfilt.core.planes import Plane, new_plane
+    from vidfilt.jobs.api import Pipeline, denoise
+    from vidfilt.native.jit import kernel
+    from vidfilt.native.threads import in_parallel, parallel
     from vidfilt.spectral.blocks import Blocks
     from vidfilt.spectral.rules import Gain
     from vidfilt.spectral.spectrum import Spectrum, shrink_rule
     from vidfilt.spectral.synthesis import BlockMeans
     from vidfilt.spectral.transform import Transform
-    from vidfilt.stage import Stage
-    from vidfilt.threads import in_parallel, parallel
+    from vidfilt.stages.filters import FrameFilter, Window, WindowFilter, neighbourhoods
+    from vidfilt.stages.job import Job, Report
+    from vidfilt.stages.metric import Meter, Metric, Scoreboard, paired
+    from vidfilt.stages.parameters import Registered, Time
+    from vidfilt.stages.registry import Registry, hookimpl, load_registry
+    from vidfilt.stages.stage import Stage
 
 _MODULES = {
-    "clip": "Clip",
-    "errors": "PipelineError VidfiltError",
-    "filters": "FrameFilter Window WindowFilter neighbourhoods",
-    "frame": "Format Frame",
-    "jit": "kernel",
-    "job": "Job Report",
-    "metric": "Meter Metric Scoreboard paired",
-    "motion": "Motion",
-    "noise": "NoiseProfile PlaneNoise",
-    "parameters": "Registered Time",
-    "pipeline.api": "Pipeline denoise",
-    "planes": "Plane new_plane",
-    "registry": "Registry hookimpl load_registry",
+    "core.clip": "Clip",
+    "core.errors": "PipelineError VidfiltError",
+    "stages.filters": "FrameFilter Window WindowFilter neighbourhoods",
+    "core.frame": "Format Frame",
+    "native.jit": "kernel",
+    "stages.job": "Job Report",
+    "stages.metric": "Meter Metric Scoreboard paired",
+    "core.motion": "Motion",
+    "core.noise": "NoiseProfile PlaneNoise",
+    "stages.parameters": "Registered Time",
+    "jobs.api": "Pipeline denoise",
+    "core.planes": "Plane new_plane",
+    "stages.registry": "Registry hookimpl load_registry",
     "spectral.blocks": "Blocks",
     "spectral.rules": "Gain",
     "spectral.spectrum": "Spectrum shrink_rule",
     "spectral.synthesis": "BlockMeans",
     "spectral.transform": "Transform",
-    "stage": "Stage",
-    "threads": "in_parallel parallel",
+    "stages.stage": "Stage",
+    "native.threads": "in_parallel parallel",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 

@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from vidfilt.clip import Clip
-from vidfilt.errors import StageError, VidfiltError
-from vidfilt.frame import Format, Frame
-from vidfilt.job import Job
-from vidfilt.pipeline.api import Pipeline
+from vidfilt.core.clip import Clip
+from vidfilt.core.errors import StageError, VidfiltError
+from vidfilt.core.frame import Format, Frame
+from vidfilt.jobs.api import Pipeline
 from vidfilt.pipeline.runner import running
-from vidfilt.registry import Registry, load_registry
-from vidfilt.scenes import moving_scene
-from vidfilt.stage import Stage, given_values, ports
+from vidfilt.stages.job import Job
+from vidfilt.stages.registry import Registry, load_registry
+from vidfilt.stages.stage import Stage, given_values, ports
+from vidfilt.tools.scenes import moving_scene
 
 __all__ = ["check_stage", "moving_scene", "psnr"]
 

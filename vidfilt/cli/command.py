@@ -11,7 +11,7 @@ from typing import Any
 
 import typer
 
-from vidfilt.errors import PipelineError, VidfiltError
+from vidfilt.core.errors import PipelineError, VidfiltError
 
 
 class _Messages(logging.Handler):

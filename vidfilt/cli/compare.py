@@ -8,7 +8,7 @@ import typer
 
 from vidfilt.cli.metrics import MetricNames
 from vidfilt.cli.options import Common, End, Overwrite, Start, Threads
-from vidfilt.errors import PipelineError, VidfiltError
+from vidfilt.core.errors import PipelineError, VidfiltError
 
 if TYPE_CHECKING:
     from vidfilt.pipeline.reader import Item
@@ -72,10 +72,10 @@ def compare(
     import sys
 
     from vidfilt.cli.console import progress
-    from vidfilt.compare import runner, tables
-    from vidfilt.compare.experiment import Experiment
-    from vidfilt.compare.report import as_html
     from vidfilt.media.outputs import inputs_of, staged, writing
+    from vidfilt.tools.compare import runner, tables
+    from vidfilt.tools.compare.experiment import Experiment
+    from vidfilt.tools.compare.report import as_html
 
     outputs = [(name, text) for name, text in ((report, as_html), (json, tables.as_json), (csv, tables.as_csv)) if name]
     printed = [text for name, text in outputs if name == "-"]

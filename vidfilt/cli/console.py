@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
-from vidfilt.job import Report
+from vidfilt.stages.job import Report
 
 if TYPE_CHECKING:
-    from vidfilt.pipeline.api import Pipeline
+    from vidfilt.jobs.api import Pipeline
 
 Progress = Callable[[int, int | None], None]
 _LOG_SECONDS = 10

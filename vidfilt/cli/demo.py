@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from vidfilt.cli.options import Common, Threads
-from vidfilt.errors import VidfiltError
+from vidfilt.core.errors import VidfiltError
 
 SIGMA = 20
 SCENE = 640, 360, 24
@@ -21,14 +21,14 @@ def demo(
 ) -> None:
     """Make a noisy moving scene, denoise it, and write a page that shows what that gained."""
     from vidfilt.cli.console import progress
-    from vidfilt.compare import runner
-    from vidfilt.compare.experiment import Experiment
-    from vidfilt.compare.report import as_html
-    from vidfilt.compare.tables import as_text
+    from vidfilt.jobs.api import Pipeline
     from vidfilt.media import safe_output
-    from vidfilt.pipeline.api import Pipeline
     from vidfilt.pipeline.reader import Item, Place
-    from vidfilt.scenes import moving_scene
+    from vidfilt.tools.compare import runner
+    from vidfilt.tools.compare.experiment import Experiment
+    from vidfilt.tools.compare.report import as_html
+    from vidfilt.tools.compare.tables import as_text
+    from vidfilt.tools.scenes import moving_scene
 
     folder.mkdir(parents=True, exist_ok=True)
     clean, noisy, denoised = (folder / f"demo-{name}.mp4" for name in ("original", "noisy", "denoised"))

@@ -6,7 +6,7 @@ import typer
 
 from vidfilt.cli.options import Common, Destination, Source
 from vidfilt.cli.run import JobOptions, configure, execute
-from vidfilt.errors import PipelineError
+from vidfilt.core.errors import PipelineError
 
 Flag = str | None  # as typed: the stage that receives it checks it
 

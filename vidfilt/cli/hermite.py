@@ -34,7 +34,7 @@ def hermite_pack(
 ) -> None:
     """Pack a fixed camera's video as Hermite coefficients."""
     from vidfilt.cli.console import run_in_view
-    from vidfilt.pipeline.api import Pipeline
+    from vidfilt.jobs.api import Pipeline
 
     path = "$" * archive.startswith("$") + archive  # a lone $ would name a parameter
     stages: list[Any] = ["decode", "select", "detect_cuts", _ANALYSIS, {"hermite_pack": {"path": path}}]
@@ -56,7 +56,7 @@ def hermite_unpack(
 ) -> None:
     """Turn an archive from hermite-pack back into a video."""
     from vidfilt.cli.console import run_in_view
-    from vidfilt.pipeline.api import Pipeline
+    from vidfilt.jobs.api import Pipeline
 
     flags = {"encode.lossless": lossless or None, "encode.codec": codec, "encode.crf": crf}
     pipeline = Pipeline(["hermite_unpack", "encode"], registry=common.registry).set(flag_items(flags, settings))

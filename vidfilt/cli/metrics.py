@@ -23,10 +23,10 @@ def metrics(
     from contextlib import closing
 
     from vidfilt.cli.console import progress, table
-    from vidfilt.errors import PipelineError, suggest
+    from vidfilt.core.errors import PipelineError, suggest
     from vidfilt.media import read_clip
-    from vidfilt.metric import Scoreboard, number, paired
-    from vidfilt.parameters import canonical
+    from vidfilt.stages.metric import Scoreboard, number, paired
+    from vidfilt.stages.parameters import canonical
 
     known = common.registry.metrics
     wanted = dict.fromkeys(map(canonical, names or ("psnr", "ssim", "r_mae_ifd")))

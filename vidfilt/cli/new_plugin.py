@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from vidfilt.cli.options import Common
-from vidfilt.errors import PipelineError, VidfiltError
+from vidfilt.core.errors import PipelineError, VidfiltError
 
 TEMPLATE = Path(__file__).parent.parent / "template"
 IMPORTED = {"Field", "Path", "Plane", "Pipeline", "Registry", "Window", "WindowFilter"}  # by the template

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from vidfilt.cli.options import AsJson, Common, End, Overwrite, Source, Start, Threads, flag_items
-from vidfilt.errors import PipelineError
+from vidfilt.core.errors import PipelineError
 
 MEASURING = "decode", "detect_cuts", "opponent_colour", "estimate_motion", "estimate_noise"
 PLOTS = ".png", ".svg", ".pdf", ".jpg"
@@ -26,9 +26,9 @@ def noise(
     import json
 
     from vidfilt.cli.console import progress, table
+    from vidfilt.jobs.api import Pipeline
     from vidfilt.media import safe_output
-    from vidfilt.noise_report import NoiseReport
-    from vidfilt.pipeline.api import Pipeline
+    from vidfilt.tools.noise_report import NoiseReport
 
     if plot and plot.suffix.lower() not in PLOTS:
         raise PipelineError(f"--plot: {plot} should end in one of {', '.join(PLOTS)}.")

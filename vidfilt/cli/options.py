@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from vidfilt.registry import Registry
+    from vidfilt.stages.registry import Registry
 
 
 def complete_pipeline(incomplete: str) -> list[str]:
-    from vidfilt.registry import load_registry
+    from vidfilt.stages.registry import load_registry
 
     shipped = [path.stem for path in load_registry().pipelines.values()]
     files = glob.glob(glob.escape(incomplete) + "*.y*ml")  # noqa: PTH207
@@ -21,7 +21,7 @@ def complete_pipeline(incomplete: str) -> list[str]:
 
 
 def complete_stage(incomplete: str) -> list[str]:
-    from vidfilt.registry import load_registry
+    from vidfilt.stages.registry import load_registry
 
     return sorted(name for name in load_registry().stages if name.startswith(incomplete))
 
@@ -61,15 +61,15 @@ class Common:
 
     @cached_property
     def registry(self) -> "Registry":
-        from vidfilt.registry import load_registry
+        from vidfilt.stages.registry import load_registry
 
         return load_registry(self.plugin or ())
 
 
 def flag_items(flags: Mapping[str, object], settings: list[str] | None = None) -> dict[str, object]:
     """What `--set` and other flags say, as settings of a pipeline. An error in one names its flag."""
-    from vidfilt.parameters import canonical
     from vidfilt.pipeline.reader import Item, Place, read_setting
+    from vidfilt.stages.parameters import canonical
 
     items: dict[str, object] = {
         key: Item(value, Place("--" + key.rpartition(".")[2].replace("_", "-")))

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from vidfilt.cli.options import Common, complete_pipeline
-from vidfilt.errors import PipelineError, suggest
+from vidfilt.core.errors import PipelineError, suggest
 
 
 def pipelines(
@@ -12,9 +12,9 @@ def pipelines(
 ) -> None:
     """List the shipped pipelines, or print one to start your own from."""
     from vidfilt.cli.console import table
-    from vidfilt.parameters import canonical
     from vidfilt.pipeline.reader import read_file
     from vidfilt.pipeline.recipe import Recipe
+    from vidfilt.stages.parameters import canonical
 
     known = common.registry.pipelines
 

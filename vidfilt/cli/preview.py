@@ -6,7 +6,7 @@ import typer
 
 from vidfilt.cli.denoise import Denoising
 from vidfilt.cli.options import Common, Overwrite, Settings, Source, Threads, complete_pipeline, flag_items
-from vidfilt.errors import PipelineError
+from vidfilt.core.errors import PipelineError
 
 PICTURES = ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp"
 CONTEXT = Fraction(2, 5)  # seconds on each side of a picture, so that it is as clean as in a whole run
@@ -30,9 +30,9 @@ def preview(
 ) -> None:
     """See the result at one moment, without running the whole file."""
     from vidfilt.cli.console import run_in_view
-    from vidfilt.parameters import parse_time
-    from vidfilt.pipeline.api import Pipeline
-    from vidfilt.preview import BeforeAndAfter, SplitScreen
+    from vidfilt.jobs.api import Pipeline
+    from vidfilt.stages.parameters import parse_time
+    from vidfilt.tools.preview import BeforeAndAfter, SplitScreen
 
     try:
         moment = parse_time(at)

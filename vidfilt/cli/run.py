@@ -20,10 +20,10 @@ from vidfilt.cli.options import (
     Threads,
     flag_items,
 )
-from vidfilt.errors import VidfiltError
+from vidfilt.core.errors import VidfiltError
 
 if TYPE_CHECKING:
-    from vidfilt.pipeline.api import Pipeline
+    from vidfilt.jobs.api import Pipeline
 
 
 @dataclass
@@ -62,7 +62,7 @@ class JobOptions:
 
 
 def configure(name: str, common: Common, settings: list[str] | None, flags: Mapping[str, object]) -> "Pipeline":
-    from vidfilt.pipeline.api import Pipeline
+    from vidfilt.jobs.api import Pipeline
 
     return Pipeline.load(name, flag_items(flags, settings), registry=common.registry)
 

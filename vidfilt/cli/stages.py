@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from vidfilt.cli.options import Common, complete_stage
-from vidfilt.errors import PipelineError, suggest
+from vidfilt.core.errors import PipelineError, suggest
 
 
 def stages(
@@ -13,9 +13,9 @@ def stages(
     ] = None,
 ) -> None:
     """List the stages that pipelines can use, or describe one."""
-    from vidfilt import describe
     from vidfilt.cli.console import table
-    from vidfilt.parameters import canonical
+    from vidfilt.stages import describe
+    from vidfilt.stages.parameters import canonical
 
     registry = common.registry
     if name is None:

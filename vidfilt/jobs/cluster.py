@@ -12,12 +12,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from vidfilt.errors import VidfiltError
+from vidfilt.core.errors import VidfiltError
 from vidfilt.jobs.journal import NAME
 from vidfilt.jobs.portable import PortableJob
 from vidfilt.jobs.segment_file import facts_of
 from vidfilt.jobs.task import Task, make_segment
-from vidfilt.threads import available_cores
+from vidfilt.native.threads import available_cores
 
 CONNECT_SECONDS = 15
 WORKER_SECONDS = 60

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from vidfilt.errors import PipelineError
-from vidfilt.job import Job, Report
+from vidfilt.core.errors import PipelineError
 from vidfilt.jobs.cluster import Cluster, connected
 from vidfilt.jobs.folder import Folder, is_folder_job
 from vidfilt.jobs.segmented import Progress, Segmented, check_cuttable
@@ -17,6 +16,7 @@ from vidfilt.media.outputs import files_of
 from vidfilt.media.segments import Uncuttable
 from vidfilt.pipeline.graph import Node
 from vidfilt.pipeline.runner import running
+from vidfilt.stages.job import Job, Report
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from vidfilt.errors import Cancelled, PipelineError, VidfiltError
-from vidfilt.job import Job, Report, log
+from vidfilt.core.errors import Cancelled, PipelineError, VidfiltError
 from vidfilt.jobs.segmented import Progress
 from vidfilt.media.containers import is_writable
 from vidfilt.media.outputs import writing
 from vidfilt.pipeline.graph import Node
+from vidfilt.stages.job import Job, Report, log
 
 _VIDEOS = (
     "264 265 3g2 3gp asf avi divx dv f4v flv gif h264 hevc ivf m2t m2ts m2v m4v mj2 mkv mod mov mp4 mpeg mpg mts mxf "

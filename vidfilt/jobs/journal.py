@@ -13,7 +13,7 @@ from dataclasses import asdict, dataclass
 from fractions import Fraction
 from pathlib import Path
 
-from vidfilt.errors import VidfiltError
+from vidfilt.core.errors import VidfiltError
 from vidfilt.jobs.segment_file import durably
 from vidfilt.media.outputs import writing
 from vidfilt.media.segments import Segment

@@ -11,13 +11,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vidfilt.job import Job
 from vidfilt.media.names import local_path
 from vidfilt.media.outputs import files_of
 from vidfilt.pipeline.graph import Node, Wire
 from vidfilt.pipeline.reader import Place
-from vidfilt.registry import Registry, load_registry
-from vidfilt.stage import given_values, ports
+from vidfilt.stages.job import Job
+from vidfilt.stages.registry import Registry, load_registry
+from vidfilt.stages.stage import given_values, ports
 
 _SAMPLES = 16
 _SAMPLE_BYTES = 1 << 16

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from vidfilt.errors import VidfiltError
+from vidfilt.core.errors import VidfiltError
 from vidfilt.media.outputs import writing
 from vidfilt.media.segments import Packet
 

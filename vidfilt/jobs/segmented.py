@@ -8,8 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from vidfilt.errors import VidfiltError
-from vidfilt.job import Job, log
+from vidfilt.core.errors import VidfiltError
 from vidfilt.jobs import cutting, summary
 from vidfilt.jobs.journal import NAME, Journal, claimed, clear, folder_for, note_temporaries
 from vidfilt.jobs.portable import PortableJob
@@ -19,6 +18,7 @@ from vidfilt.media.names import is_stream
 from vidfilt.media.segments import JoinJob, Uncuttable, Unforeseen
 from vidfilt.pipeline.graph import Node
 from vidfilt.pipeline.runner import running
+from vidfilt.stages.job import Job, log
 
 if TYPE_CHECKING:
     from vidfilt.jobs.cluster import Cluster

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from vidfilt.job import Job
 from vidfilt.jobs.segment_file import Facts
+from vidfilt.stages.job import Job
 
 
 def warn(job: Job, segments: Sequence[Facts], source: str) -> None:

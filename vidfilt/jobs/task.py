@@ -10,7 +10,7 @@ from vidfilt.jobs.segment_file import SegmentWriter, durably
 from vidfilt.media.segments import Segment, SegmentJob, Unforeseen, digest_of
 from vidfilt.pipeline.graph import Node, context_after
 from vidfilt.pipeline.runner import running
-from vidfilt.registry import Registry
+from vidfilt.stages.registry import Registry
 
 
 @dataclass(frozen=True)

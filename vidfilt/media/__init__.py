@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from vidfilt.clip import Clip
-from vidfilt.frame import Format, Frame
-from vidfilt.job import Job
+from vidfilt.core.clip import Clip
+from vidfilt.core.frame import Format, Frame
 from vidfilt.media.outputs import safe_output
+from vidfilt.stages.job import Job
 
 if TYPE_CHECKING:
     import av

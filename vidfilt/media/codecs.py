@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import av
 
-from vidfilt.errors import PipelineError, suggest
-from vidfilt.frame import Format
+from vidfilt.core.errors import PipelineError, suggest
+from vidfilt.core.frame import Format
 from vidfilt.media.layouts import Layout, layouts
 from vidfilt.media.origin import Hdr10
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from vidfilt.colour import levels
-from vidfilt.frame import Format, Frame
+from vidfilt.core.colour import levels
+from vidfilt.core.frame import Format, Frame
+from vidfilt.core.planes import Plane
 from vidfilt.media.layouts import Layout
-from vidfilt.planes import Plane
 
 
 def stored_as(format: Format, layout: Layout, full_range: bool | None = None) -> Format:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from vidfilt.errors import VidfiltError
-from vidfilt.frame import Format
+from vidfilt.core.errors import VidfiltError
+from vidfilt.core.frame import Format
 
 
 def _numbered(names: str, **others: int) -> dict[str, int]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from vidfilt.errors import VidfiltError
+from vidfilt.core.errors import VidfiltError
 
 
 @dataclass(frozen=True)

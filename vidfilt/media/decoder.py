@@ -10,10 +10,10 @@ from typing import Any
 
 import av
 
-from vidfilt import threads
-from vidfilt.errors import VidfiltError
+from vidfilt.core.errors import VidfiltError
 from vidfilt.media.source import MAX_PIXELS, Source, Taps, packet_time
 from vidfilt.media.times import Timeline, clock, fraction
+from vidfilt.native import threads
 
 _MAX_THREADS = 8  # each holds pictures of its own, and more would only wait for the filters
 _MAX_RATE = 1000

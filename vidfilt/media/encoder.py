@@ -9,8 +9,8 @@ from typing import Any
 
 import av
 
-from vidfilt.errors import PipelineError, VidfiltError, suggest
-from vidfilt.frame import Frame
+from vidfilt.core.errors import PipelineError, VidfiltError, suggest
+from vidfilt.core.frame import Frame
 from vidfilt.media import colour, colour_tags
 from vidfilt.media.codecs import hdr10_parameters
 from vidfilt.media.graphs import filter_graph, filtered, palette_graph

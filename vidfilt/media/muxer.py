@@ -8,8 +8,7 @@ from typing import Any
 
 import av
 
-from vidfilt import threads
-from vidfilt.frame import Format
+from vidfilt.core.frame import Format
 from vidfilt.media import matroska, tags
 from vidfilt.media.containers import Container
 from vidfilt.media.names import for_ffmpeg
@@ -17,6 +16,7 @@ from vidfilt.media.origin import origin_of
 from vidfilt.media.passengers import Passengers
 from vidfilt.media.source import ANY_TAGS, packet_time
 from vidfilt.media.times import time_base
+from vidfilt.native import threads
 
 
 class Muxer:

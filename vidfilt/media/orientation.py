@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from vidfilt.frame import Format, Frame
+from vidfilt.core.frame import Format, Frame
+from vidfilt.core.planes import Plane
 from vidfilt.media.origin import origin_of
-from vidfilt.planes import Plane
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import av
 
-from vidfilt.frame import Format
+from vidfilt.core.frame import Format
 from vidfilt.media.colour_tags import read_tags
 from vidfilt.media.graphs import filter_graph, filtered
 from vidfilt.media.logs import overheard

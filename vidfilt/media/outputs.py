@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from vidfilt.errors import VidfiltError
-from vidfilt.job import Job
+from vidfilt.core.errors import VidfiltError
 from vidfilt.media.names import Numbered, is_url, local_path
 from vidfilt.media.segments import JoinJob, SegmentJob, Uncuttable
+from vidfilt.stages.job import Job
 
 Identity = tuple[int, int]  # device and inode, which every spelling of a path and every link share
 

@@ -10,12 +10,12 @@ import av
 import numpy as np
 from av.video.reformatter import Interpolation
 
-from vidfilt.frame import Format, Frame
+from vidfilt.core.frame import Format, Frame
+from vidfilt.core.planes import read_only
 from vidfilt.media import colour, colour_tags
 from vidfilt.media.layouts import Layout, layout_of, layouts, nearest
 from vidfilt.media.samples import Samples, to_plane, to_samples
 from vidfilt.media.times import fraction, time_base
-from vidfilt.planes import read_only
 
 _CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT | Interpolation.BITEXACT
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from vidfilt.errors import PipelineError, VidfiltError
-from vidfilt.frame import Format
+from vidfilt.core.errors import PipelineError, VidfiltError
+from vidfilt.core.frame import Format
 from vidfilt.media import colour
 from vidfilt.media.codecs import Codec, codec_named
 from vidfilt.media.containers import Container

@@ -9,10 +9,9 @@ from itertools import chain, islice
 
 import av
 
-from vidfilt.clip import Clip
-from vidfilt.errors import VidfiltError
-from vidfilt.frame import Format, Frame
-from vidfilt.job import Job
+from vidfilt.core.clip import Clip
+from vidfilt.core.errors import VidfiltError
+from vidfilt.core.frame import Format, Frame
 from vidfilt.media.decoder import Decoded, Decoder
 from vidfilt.media.index import scan
 from vidfilt.media.layouts import Layout
@@ -23,6 +22,7 @@ from vidfilt.media.segments import JoinJob, SegmentJob, Uncuttable
 from vidfilt.media.source import Source, check_size
 from vidfilt.media.tiff import check_one_page
 from vidfilt.media.times import clock, fraction
+from vidfilt.stages.job import Job
 
 _BROADCAST_CLOCK = 10  # seconds. An MPEG stream that starts later than this carries a running clock, not a delay.
 

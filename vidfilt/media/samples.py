@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vidfilt.jit import kernel
-from vidfilt.planes import Plane, new_plane
+from vidfilt.core.planes import Plane, new_plane
+from vidfilt.native.jit import kernel
 
 Samples = NDArray[Any]
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import av
 
-from vidfilt.clip import Clip
-from vidfilt.frame import Frame
+from vidfilt.core.clip import Clip
+from vidfilt.core.frame import Frame
 from vidfilt.media.encoder import VideoEncoder
 from vidfilt.media.plan import Plan
 from vidfilt.media.segments import Packet, SegmentJob

@@ -7,8 +7,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from vidfilt.errors import VidfiltError
-from vidfilt.job import Job
+from vidfilt.core.errors import VidfiltError
+from vidfilt.stages.job import Job
 
 if TYPE_CHECKING:
     from vidfilt.media.index import FrameIndex

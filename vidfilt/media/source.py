@@ -17,10 +17,10 @@ from typing import Any, TypeVar
 import av
 from av.stream import Discard, Disposition
 
-from vidfilt import threads
-from vidfilt.errors import VidfiltError
+from vidfilt.core.errors import VidfiltError
 from vidfilt.media.names import Numbered, for_ffmpeg, is_picture, is_url, local_path
 from vidfilt.media.times import fraction
+from vidfilt.native import threads
 
 T = TypeVar("T")
 

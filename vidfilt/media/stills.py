@@ -6,12 +6,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from vidfilt.frame import Format, Frame
+from vidfilt.core.frame import Format, Frame
+from vidfilt.core.planes import Plane
 from vidfilt.media import colour
 from vidfilt.media.containers import container_for
 from vidfilt.media.orientation import Turn
 from vidfilt.media.plan import Request, choose
-from vidfilt.planes import Plane
 
 
 def as_shown(format: Format, name: str) -> tuple[Format, Callable[[Frame], Frame]]:

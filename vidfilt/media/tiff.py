@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import BinaryIO
 
-from vidfilt.errors import VidfiltError
+from vidfilt.core.errors import VidfiltError
 from vidfilt.media.names import Numbered, is_stream, local_path
 
 # By the first four bytes: the byte order, and the codes for a count of entries and for an offset.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from vidfilt.frame import Format
+from vidfilt.core.frame import Format
 
 _FINEST = 2_000_000  # ticks in a second. MP4 keeps the length of a frame in 32 bits.
 _JUMP = Fraction(1)  # seconds. A step back of more than this is a clock that started again.

@@ -12,10 +12,9 @@ from typing import Any, Protocol
 
 import av
 
-from vidfilt.clip import Clip
-from vidfilt.errors import VidfiltError
-from vidfilt.frame import Frame
-from vidfilt.job import Job
+from vidfilt.core.clip import Clip
+from vidfilt.core.errors import VidfiltError
+from vidfilt.core.frame import Frame
 from vidfilt.media import tags
 from vidfilt.media.containers import container_for
 from vidfilt.media.encoder import VideoEncoder
@@ -31,6 +30,7 @@ from vidfilt.media.segments import JoinJob, Packet, SegmentJob, Uncuttable
 from vidfilt.media.source import check_size
 from vidfilt.media.times import Timeline, clock
 from vidfilt.media.y4m import Y4mFile
+from vidfilt.stages.job import Job
 
 
 def write(clip: Clip, name: str, job: Job, request: Request) -> Clip:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from vidfilt.errors import PipelineError, VidfiltError
-from vidfilt.frame import Frame
+from vidfilt.core.errors import PipelineError, VidfiltError
+from vidfilt.core.frame import Frame
 from vidfilt.media import colour
 from vidfilt.media.pixels import fill
 from vidfilt.media.plan import Plan

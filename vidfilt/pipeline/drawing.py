@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from vidfilt.describe import as_yaml
 from vidfilt.pipeline.graph import Node, Wire
+from vidfilt.stages.describe import as_yaml
 
 
 def draw(nodes: Sequence[Node]) -> str:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from vidfilt.clip import Clip, fed_by
-from vidfilt.frame import Format, Frame
-from vidfilt.planes import Plane
+from vidfilt.core.clip import Clip, fed_by
+from vidfilt.core.frame import Format, Frame
+from vidfilt.core.planes import Plane
 
 
 @dataclass(frozen=True)

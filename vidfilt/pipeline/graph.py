@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, get_args
 
-from vidfilt.clip import Clip
-from vidfilt.errors import suggest
-from vidfilt.parameters import canonical
+from vidfilt.core.clip import Clip
+from vidfilt.core.errors import suggest
 from vidfilt.pipeline.reader import Item, Place
 from vidfilt.pipeline.recipe import Flattener, Link, Recipe, Step
 from vidfilt.pipeline.validation import build
-from vidfilt.registry import Registry
-from vidfilt.stage import Port, Stage, ports
+from vidfilt.stages.parameters import canonical
+from vidfilt.stages.registry import Registry
+from vidfilt.stages.stage import Port, Stage, ports
 
 
 class Wire(NamedTuple):

@@ -4,8 +4,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from vidfilt.errors import VidfiltError
-from vidfilt.frame import Format
+from vidfilt.core.errors import VidfiltError
+from vidfilt.core.frame import Format
 
 _CGROUP_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 

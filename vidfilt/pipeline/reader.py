@@ -13,8 +13,8 @@ from typing import Any
 
 import yaml
 
-from vidfilt.errors import PipelineError
-from vidfilt.parameters import canonical
+from vidfilt.core.errors import PipelineError
+from vidfilt.stages.parameters import canonical
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 32

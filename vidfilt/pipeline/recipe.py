@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from vidfilt.errors import suggest
-from vidfilt.parameters import canonical
+from vidfilt.core.errors import suggest
 from vidfilt.pipeline.reader import Item, Place, read_file
-from vidfilt.registry import Registry
+from vidfilt.stages.parameters import canonical
+from vidfilt.stages.registry import Registry
 
 VERSION = 1
 KEYS = ("version", "description", "parameters", "stages")

@@ -10,15 +10,15 @@ from contextvars import copy_context
 from dataclasses import dataclass, replace
 from typing import Any
 
-from vidfilt import threads
-from vidfilt.clip import Clip, fed_by
-from vidfilt.errors import StageError, VidfiltError
-from vidfilt.frame import Format, Frame
-from vidfilt.job import Job
+from vidfilt.core.clip import Clip, fed_by
+from vidfilt.core.errors import StageError, VidfiltError
+from vidfilt.core.frame import Format, Frame
+from vidfilt.core.planes import prepare_planes, release_spare_planes
+from vidfilt.native import threads
 from vidfilt.pipeline import fields
 from vidfilt.pipeline.graph import Node, Wire
 from vidfilt.pipeline.memory import check_fit
-from vidfilt.planes import prepare_planes, release_spare_planes
+from vidfilt.stages.job import Job
 
 MAX_READ_AHEAD = 3
 WHOLE_CLIP = 1 << 16  # a context this long stands for every frame

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from vidfilt import describe
 from vidfilt.pipeline.recipe import VERSION
-from vidfilt.registry import Registry
+from vidfilt.stages import describe
+from vidfilt.stages.registry import Registry
 
 _TEXT = {"type": "string"}
 _PARAMETER = {"type": "string", "pattern": r"^\$", "description": "One of the pipeline's parameters."}

@@ -6,10 +6,10 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from vidfilt.errors import suggest
-from vidfilt.parameters import canonical
+from vidfilt.core.errors import suggest
 from vidfilt.pipeline.reader import Item, Place, decimal_comma
-from vidfilt.registry import Registry
+from vidfilt.stages.parameters import canonical
+from vidfilt.stages.registry import Registry
 
 Model = TypeVar("Model", bound=BaseModel)
 

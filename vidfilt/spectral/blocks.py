@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from vidfilt import jit
-from vidfilt.frame import Format, Frame
-from vidfilt.motion import Motion
-from vidfilt.noise import NoiseProfile, PlaneNoise
-from vidfilt.planes import Plane
+from vidfilt.core.frame import Format, Frame
+from vidfilt.core.motion import Motion
+from vidfilt.core.noise import NoiseProfile, PlaneNoise
+from vidfilt.core.planes import Plane
+from vidfilt.native import jit
 from vidfilt.spectral import kernel, reference, tracks
 from vidfilt.spectral.reference import Coefficients
 from vidfilt.spectral.transform import Origins, Transform

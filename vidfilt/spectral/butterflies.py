@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from operator import add
 
-from vidfilt.spectral.vectors import Vector
+from vidfilt.native.vectors import Vector
 
 Number = tuple[Vector, ...]  # (real,) or (real, imaginary)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vidfilt.planes import Plane, new_plane
+from vidfilt.core.planes import Plane, new_plane
 from vidfilt.spectral import kernel, reference
 from vidfilt.spectral.blocks import Blocks
 from vidfilt.spectral.transform import Origins, Transform

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from vidfilt import jit
+from vidfilt.native import jit
 from vidfilt.spectral.transform import Origins, Transform
 
 FAINT = 0.15  # of a window's height

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vidfilt import jit
-from vidfilt.planes import Plane, new_plane
+from vidfilt.core.planes import Plane, new_plane
+from vidfilt.native import jit
 from vidfilt.spectral.rules import Gain, compile_rule
 from vidfilt.spectral.transform import Origins, Transform
 
@@ -23,7 +23,7 @@ def supports(transform: Transform) -> bool:
 
 @cache
 def lanes() -> int:
-    from vidfilt.spectral.vectors import native_lanes
+    from vidfilt.native.vectors import native_lanes
 
     return native_lanes()
 
@@ -32,7 +32,8 @@ def lanes() -> int:
 def _compile(name: str, lanes: int, size: int, depth: int, cosine: bool) -> Any:
     from numba import types
 
-    from vidfilt.spectral import butterflies, loops, passes, patch_passes, rule_passes, vectors
+    from vidfilt.native import vectors
+    from vidfilt.spectral import butterflies, loops, passes, patch_passes, rule_passes
 
     def array(kind: Any, axes: int, layout: str = "C") -> Any:
         return types.Array(kind, axes, layout, readonly=True)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from vidfilt.spectral.vectors import address_of, advance, floats_at
+from vidfilt.native.vectors import address_of, advance, floats_at
 
 SIZE = BATCH = DEPTH = SLICES = PATCH = SLICE = 0
 NEEDS_AROUND = False

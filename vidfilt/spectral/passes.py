@@ -11,9 +11,9 @@ from functools import cache, reduce
 from operator import add
 from typing import Any
 
+from vidfilt.native.vectors import ADDRESSES, FLOATS, I64, INDEX, SCALAR, VOID, Emitter, Vector, on_stack, routine
 from vidfilt.spectral import butterflies
 from vidfilt.spectral.butterflies import Number
-from vidfilt.spectral.vectors import ADDRESSES, FLOATS, I64, INDEX, SCALAR, VOID, Emitter, Vector, on_stack, routine
 
 AHEAD = 32  # pixels to the right of a block that are fetched for the blocks that follow
 

@@ -5,7 +5,7 @@ from functools import reduce
 from operator import add
 from typing import Any
 
-from vidfilt.spectral.vectors import ADDRESSES, FLOATS, INDEX, SCALAR, VOID, Emitter, on_stack, routine
+from vidfilt.native.vectors import ADDRESSES, FLOATS, INDEX, SCALAR, VOID, Emitter, on_stack, routine
 
 BATCH = 8  # rows of weights that are summed together
 

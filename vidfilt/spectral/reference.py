@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vidfilt.planes import Plane
+from vidfilt.core.planes import Plane
 from vidfilt.spectral.rules import Gain
 from vidfilt.spectral.transform import Origins, Transform, mirror
 

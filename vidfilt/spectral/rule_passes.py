@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from vidfilt.spectral.vectors import FLOATS, INDEX, SCALAR, VOID, Emitter, Vector, routine
+from vidfilt.native.vectors import FLOATS, INDEX, SCALAR, VOID, Emitter, Vector, routine
 
 TINY_POWER = 1e-12
 # (power, noise, noise scale, parameters, tables, table stride, gain out) -> whether any gain is not 0

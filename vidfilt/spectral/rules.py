@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vidfilt import jit
-from vidfilt.errors import PipelineError
+from vidfilt.core.errors import PipelineError
+from vidfilt.native import jit
 
 SUPPLIED = ("power", "noise", "around")
 
@@ -43,7 +43,8 @@ def compile_rule(rule: FunctionType, tables: frozenset[str], size: int) -> Any:
     """A C function of the type `rule_passes.RULE`, for slices of `size` x `size` coefficients."""
     import numba
 
-    from vidfilt.spectral import loops, rule_passes, vectors
+    from vidfilt.native import vectors
+    from vidfilt.spectral import loops, rule_passes
 
     names = list(inspect.signature(rule).parameters)
     used = {name: rule.__globals__.get(name) for name in rule.__code__.co_names}

@@ -9,18 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import create_model
 
-from vidfilt.clip import Clip
-from vidfilt.errors import PipelineError
-from vidfilt.frame import Format, Frame
-from vidfilt.noise import NoiseProfile
-from vidfilt.planes import Plane
+from vidfilt.core.clip import Clip
+from vidfilt.core.errors import PipelineError
+from vidfilt.core.frame import Format, Frame
+from vidfilt.core.noise import NoiseProfile
+from vidfilt.core.planes import Plane
 from vidfilt.spectral.blocks import Blocks
 from vidfilt.spectral.reference import Coefficients
 from vidfilt.spectral.rules import SUPPLIED, Gain
 from vidfilt.spectral.steps import steps
 from vidfilt.spectral.synthesis import BlockMeans, Synthesis
 from vidfilt.spectral.transform import Transform
-from vidfilt.stage import Stage
+from vidfilt.stages.stage import Stage
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from itertools import count, islice
 
 import numpy as np
 
-from vidfilt.frame import Format, Frame
+from vidfilt.core.frame import Format, Frame
+from vidfilt.native.threads import in_parallel
 from vidfilt.spectral.blocks import Blocks
 from vidfilt.spectral.holes import hole_fillers
 from vidfilt.spectral.schedule import in_order
 from vidfilt.spectral.transform import Transform, mirror
-from vidfilt.threads import in_parallel
 
 
 def steps(scene: Iterator[Frame], transform: Transform, format: Format) -> Iterator[list[Blocks]]:

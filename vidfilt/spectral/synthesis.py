@@ -8,8 +8,9 @@ from itertools import chain, takewhile, zip_longest
 
 import numpy as np
 
-from vidfilt.frame import Format, Frame
-from vidfilt.planes import Plane
+from vidfilt.core.frame import Format, Frame
+from vidfilt.core.planes import Plane
+from vidfilt.native.threads import in_parallel, one_ahead, parallel
 from vidfilt.spectral import kernel, reference
 from vidfilt.spectral.blocks import Blocks
 from vidfilt.spectral.canvas import Canvas
@@ -18,7 +19,6 @@ from vidfilt.spectral.rules import Gain
 from vidfilt.spectral.schedule import waves
 from vidfilt.spectral.steps import steps
 from vidfilt.spectral.transform import Transform
-from vidfilt.threads import in_parallel, one_ahead, parallel
 
 log = logging.getLogger("vidfilt")
 Task = Callable[[], None]

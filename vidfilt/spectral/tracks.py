@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vidfilt import jit
-from vidfilt.frame import Frame
-from vidfilt.motion import Motion
-from vidfilt.planes import Plane
+from vidfilt.core.frame import Frame
+from vidfilt.core.motion import Motion
+from vidfilt.core.planes import Plane
+from vidfilt.native import jit
 from vidfilt.spectral import kernel, reference
 from vidfilt.spectral.transform import Origins, Transform
 

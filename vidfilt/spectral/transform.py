@@ -7,9 +7,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vidfilt.errors import PipelineError
-from vidfilt.noise import PlaneNoise
-from vidfilt.planes import Plane
+from vidfilt.core.errors import PipelineError
+from vidfilt.core.noise import PlaneNoise
+from vidfilt.core.planes import Plane
 
 Origins = NDArray[np.int32]
 _STAGGER = ((0, 0), (1, 1), (0, 1), (1, 0))

@@ -1,0 +1,1 @@
+"""Frames, formats, clips and the notes that frames carry."""

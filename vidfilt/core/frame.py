@@ -1,0 +1,102 @@
+"""A picture, and the description that all pictures of a clip share."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any, Literal, TypeVar
+
+from numpy.typing import ArrayLike
+
+from vidfilt.core import colour
+from vidfilt.core.planes import Plane, read_only
+
+Note = TypeVar("Note")
+
+
+@dataclass(frozen=True)
+class Format:
+    """What is known of a clip before its first frame. Colour tags have FFmpeg's names; None is untagged."""
+
+    width: int
+    height: int
+    family: Literal["gray", "yuv", "rgb"] = "gray"
+    subsampling: tuple[int, int] = (1, 1)  # luma pixels to a chroma pixel: across, down
+    depth: int = 8  # bits in the source, and in the output
+    alpha: bool = False
+    full_range: bool | None = None
+    matrix: str | None = None
+    primaries: str | None = None
+    transfer: str | None = None
+    rate: Fraction = Fraction(25)  # nominal: each frame has its own time
+    aspect: Fraction | None = None  # of one pixel
+    field_order: Literal["progressive", "top", "bottom"] = "progressive"
+    frame_count: int | None = None  # an estimate, for progress bars
+    origin: object = field(default=None, compare=False, repr=False)  # what `encode` needs of the source file
+
+    @property
+    def plane_names(self) -> tuple[str, ...]:
+        return tuple("y" if self.family == "gray" else self.family)
+
+    @property
+    def plane_shapes(self) -> tuple[tuple[int, int], ...]:
+        """(height, width) of each plane."""
+        across, down = self.subsampling
+        chroma = -(-self.height // down), -(-self.width // across)
+        return ((self.height, self.width), chroma, chroma)[: len(self.plane_names)]
+
+    @property
+    def peak(self) -> float:
+        """The highest code value, on the 8-bit scale that planes have."""
+        return 256 - 2.0 ** (8 - self.depth)
+
+    @property
+    def is_full_range(self) -> bool:
+        """The tag or, without one, what players assume."""
+        return self.family != "yuv" if self.full_range is None else self.full_range
+
+    @property
+    def assumed_matrix(self) -> str:
+        """The tag or, without one, what players assume. For RGB, the matrix that suits it as YUV."""
+        if self.family != "rgb" and self.matrix not in (None, "gbr", "rgb", "unknown", "unspecified"):
+            return str(self.matrix)
+        if self.primaries == "bt2020":
+            return "bt2020nc"
+        return "bt709" if self.width >= 1280 or self.height > 576 else "smpte170m"
+
+    def colour_map(self, to: "Format") -> colour.Matrix:
+        """The 4 x 4 affine map from three code values here to those of another format. Grey has chroma of 128."""
+        return colour.conversion(self, to)
+
+    def __str__(self) -> str:
+        across, down = self.subsampling
+        sampling = f" 4:{4 // across}:{4 // across if down == 1 else 0}" if self.family == "yuv" else ""
+        return f"{self.width}x{self.height} {self.depth}-bit {self.family}{sampling}"
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One read-only picture. Planes are float32 in 8-bit code values, whatever the source's depth."""
+
+    planes: tuple[Plane, ...]  # Y; or Y, U, V; or R, G, B
+    time: Fraction  # seconds
+    index: int  # counted from the start of the whole job, also inside a segment of it
+    duration: Fraction | None = None
+    alpha: Plane | None = None
+    starts_scene: bool = False
+    notes: Mapping[type, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "planes", tuple(map(read_only, self.planes)))
+        if self.alpha is not None:
+            object.__setattr__(self, "alpha", read_only(self.alpha))
+
+    def with_planes(self, planes: Iterable[ArrayLike]) -> "Frame":
+        """The same moment, notes and alpha, with other pixels."""
+        return replace(self, planes=tuple(map(read_only, planes)))
+
+    def with_note(self, note: object) -> "Frame":
+        """A copy that carries this note, in place of any other of its type."""
+        return replace(self, notes={**self.notes, type(note): note})
+
+    def note(self, kind: type[Note]) -> Note | None:
+        return self.notes.get(kind)

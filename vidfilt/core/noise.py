@@ -1,0 +1,93 @@
+"""What noise is like: its spectrum in each plane, and how it varies with brightness."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vidfilt.core.frame import Format
+from vidfilt.core.planes import Plane
+
+BINS = 9  # frequencies 0, 1/16, ... 8/16 cycles per sample, along each axis
+MAX_LEVELS = 33
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneNoise:
+    """The noise of one plane.
+
+    `spectrum[t, y, x]` is its variance at 0 to 8 sixteenths of a cycle per frame or pixel, so
+    white noise has sigma² throughout. At a brightness in `levels`, the variance is that times the
+    matching entry of `factors`. Brightness is the luma, or for RGB the plane itself.
+    """
+
+    spectrum: Plane
+    levels: tuple[float, ...] = (0.0,)
+    factors: tuple[float, ...] = (1.0,)
+
+    @classmethod
+    def white(cls, sigma: float) -> "PlaneNoise":
+        return cls(np.full((BINS,) * 3, sigma**2, np.float32))
+
+    @property
+    def sigma(self) -> float:
+        """The standard deviation, where the factor is 1."""
+        every_bin = np.fft.fftfreq(2 * (BINS - 1))
+        return float(np.sqrt(self.at(every_bin, every_bin, every_bin).mean()))
+
+    def at(self, temporal: ArrayLike, vertical: ArrayLike, horizontal: ArrayLike) -> Plane:
+        """The spectrum on a grid of frequencies, in cycles per sample."""
+
+        def weights(frequencies: ArrayLike) -> NDArray[np.float64]:
+            places = np.abs(np.asarray(frequencies, float))[:, None] * 2 * (BINS - 1)
+            return np.asarray(np.maximum(0, 1 - np.abs(places - np.arange(BINS))))
+
+        across = weights(vertical) @ self.spectrum @ weights(horizontal).T
+        return np.asarray(np.einsum("kt,tyx->kyx", weights(temporal), across), np.float32)
+
+    def factor(self, brightness: ArrayLike) -> Plane:
+        return np.asarray(np.interp(np.asarray(brightness, float), self.levels, self.factors), np.float32)
+
+    def scaled(self, strength: float) -> "PlaneNoise":
+        """With sigma multiplied by `strength`."""
+        return replace(self, spectrum=self.spectrum * np.float32(strength**2))
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseProfile:
+    """A frame's note of the noise in each of its planes."""
+
+    planes: tuple[PlaneNoise, ...]
+
+    @classmethod
+    def white(cls, sigmas: Iterable[float]) -> "NoiseProfile":
+        return cls(tuple(map(PlaneNoise.white, sigmas)))
+
+    @classmethod
+    def mean(cls, profiles: Sequence["NoiseProfile"], weights: Sequence[float] | None = None) -> "NoiseProfile":
+        """A weighted mean of the variances."""
+        shares = np.divide(weights or [1.0] * len(profiles), sum(weights or [len(profiles)]))
+
+        def blend(*planes: PlaneNoise) -> PlaneNoise:
+            spectrum = np.tensordot(shares, [plane.spectrum for plane in planes], 1).astype(np.float32)
+            known = [level for plane in planes if len(plane.levels) > 1 for level in plane.levels]
+            levels = np.linspace(min(known), max(known), MAX_LEVELS) if known else np.zeros(1)
+            powers = shares * [plane.spectrum.mean() + 1e-12 for plane in planes]
+            factors = np.average([plane.factor(levels) for plane in planes], axis=0, weights=powers)
+            return PlaneNoise(spectrum, tuple(levels.tolist()), tuple(factors.tolist()))
+
+        return cls(tuple(map(blend, *(profile.planes for profile in profiles))))
+
+    @classmethod
+    def load(cls, path: str | Path, format: Format | None = None) -> "NoiseProfile":
+        """Read a saved profile. With a `format`, check that it has the planes of such a clip."""
+        from vidfilt.core.noise_file import read_profile
+
+        return read_profile(Path(path), format)
+
+    def save(self, path: str | Path) -> None:
+        from vidfilt.core.noise_file import profile_text
+
+        Path(path).write_text(profile_text(self), "utf-8")

@@ -1,0 +1,89 @@
+"""The base of everything that a pipeline can name."""
+
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, get_args, get_type_hints
+
+from pydantic import BaseModel, ConfigDict
+
+from vidfilt.core.errors import PipelineError
+
+
+class Named(BaseModel):
+    """Parameters, declared once as pydantic fields, under a name that defaults to the class's."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, allow_inf_nan=False)
+
+    name: ClassVar[str]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "name" not in vars(cls):
+            cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+
+
+class Stage(Named):
+    """Streams in, streams out.
+
+    The annotations of `apply` declare the wiring. Each argument is an input, a `Clip` or a
+    `Spectrum`; one with a default is optional, and `*clips` takes any number. Unless `from` says
+    otherwise, an input named `source` gets the frames that the pipeline started from. An argument
+    named `job` receives the `Job`. Return one stream, or a `NamedTuple` of them. `apply` itself only
+    checks formats and sets up generators: it reads no frame.
+    """
+
+    needs: ClassVar[tuple[type, ...]] = ()  # notes that the first input's frames must carry
+    gives: ClassVar[tuple[type, ...]] = ()
+    by_field: ClassVar[bool] = True  # interlaced video goes through as two clips, one for each field
+
+    apply: ClassVar[Callable[..., Any]]
+
+    @property
+    def context(self) -> int:
+        """How many frames on each side an output frame can depend on, or wait for."""
+        return 0
+
+    @property
+    def splittable(self) -> bool:
+        """Whether a segment, given its context, yields the frames that a single pass does."""
+        return True
+
+    def fuse(self, following: "Stage") -> "Stage | None":
+        """One stage that does the work of this and of the only stage that reads it, if there is one."""
+        return None
+
+
+def given_values(stage: Stage) -> dict[str, Any]:
+    """The parameters that were set, from which the stage can be built again."""
+    return {key: value for key, value in stage if key in stage.model_fields_set}
+
+
+@dataclass(frozen=True)
+class Port:
+    """An input or an output of a stage."""
+
+    name: str
+    kind: type
+    count: Literal["one", "optional", "many"] = "one"
+
+
+def ports(stage: type[Stage]) -> tuple[list[Port], list[Port]]:
+    """A stage's inputs and outputs, read from the annotations of its `apply`."""
+    if not hasattr(stage, "apply"):
+        raise PipelineError(f"{stage.name} has no apply method.")
+    hints = get_type_hints(stage.apply)
+    arguments = [p for p in list(inspect.signature(stage.apply).parameters.values())[1:] if p.name != "job"]
+    if missing := [name for name in (*(p.name for p in arguments), "return") if name not in hints]:
+        raise PipelineError(f"{stage.name}.apply needs a type annotation for '{missing[0]}', such as Clip.")
+
+    def port(argument: inspect.Parameter) -> Port:
+        kind = (get_args(hints[argument.name]) or [hints[argument.name]])[0]
+        if argument.kind is argument.VAR_POSITIONAL:
+            return Port(argument.name, kind, "many")
+        return Port(argument.name, kind, "one" if argument.default is argument.empty else "optional")
+
+    result = hints["return"]
+    outputs = get_type_hints(result) if hasattr(result, "_fields") else {"out": result}
+    return list(map(port, arguments)), [Port(*each) for each in outputs.items()]
