@@ -1,14 +1,11 @@
 """The affine maps between grey, YUV and RGB code values, by the equations of ITU-T H.273."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vidfilt.core.errors import VidfiltError
-
-if TYPE_CHECKING:
-    from vidfilt.core.frame import Format
 
 Matrix = NDArray[np.float64]
 
@@ -22,12 +19,25 @@ _RED_AND_BLUE = {  # their shares of luma
 }
 
 
-def levels(format: "Format") -> tuple[float, float, float]:
+class Coding(Protocol):
+    """What a `Format` says of the meaning of its code values."""
+
+    @property
+    def family(self) -> str: ...
+    @property
+    def peak(self) -> float: ...
+    @property
+    def is_full_range(self) -> bool: ...
+    @property
+    def assumed_matrix(self) -> str: ...
+
+
+def levels(format: Coding) -> tuple[float, float, float]:
     """Black, and the spans of luma and chroma."""
     return (0, format.peak, format.peak) if format.is_full_range else (16, 219, 224)
 
 
-def conversion(old: "Format", new: "Format") -> Matrix:
+def conversion(old: Coding, new: Coding) -> Matrix:
     change = np.eye(4)
     names = [None if format.family == "rgb" else format.assumed_matrix for format in (old, new)]
     if old.family == "gray":
@@ -53,7 +63,7 @@ def _rgb_to_yuv(name: str) -> Matrix:
     return np.array([luma, ((0, 0, 1) - luma) / (2 - 2 * blue), ((1, 0, 0) - luma) / (2 - 2 * red)])
 
 
-def _to_codes(format: "Format") -> Matrix:
+def _to_codes(format: Coding) -> Matrix:
     """From three components of unit range."""
     black, span, chroma_span = levels(format)
     other_span, other_zero = (span, black) if format.family == "rgb" else (chroma_span, 128)

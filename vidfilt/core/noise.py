@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vidfilt.core import noise_file
 from vidfilt.core.frame import Format
+from vidfilt.core.noise_file import BINS
 from vidfilt.core.planes import Plane
 
-BINS = 9  # frequencies 0, 1/16, ... 8/16 cycles per sample, along each axis
 MAX_LEVELS = 33
 
 
@@ -83,11 +84,11 @@ class NoiseProfile:
     @classmethod
     def load(cls, path: str | Path, format: Format | None = None) -> "NoiseProfile":
         """Read a saved profile. With a `format`, check that it has the planes of such a clip."""
-        from vidfilt.core.noise_file import read_profile
-
-        return read_profile(Path(path), format)
+        stored = noise_file.read_planes(Path(path), format)
+        return cls(
+            tuple(PlaneNoise(np.array(p.spectrum, np.float32), tuple(p.levels), tuple(p.factors)) for p in stored)
+        )
 
     def save(self, path: str | Path) -> None:
-        from vidfilt.core.noise_file import profile_text
-
-        Path(path).write_text(profile_text(self), "utf-8")
+        planes = [{"levels": p.levels, "factors": p.factors, "spectrum": p.spectrum.tolist()} for p in self.planes]
+        Path(path).write_text(noise_file.text_of(planes), "utf-8")

@@ -1,25 +1,25 @@
 """The noise profile as a JSON file."""
 
 import json
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Format
-from vidfilt.core.noise import BINS, NoiseProfile, PlaneNoise
 
 KIND, VERSION = "vidfilt noise profile", 1
+BINS = 9  # frequencies 0, 1/16, ... 8/16 cycles per sample, along each axis
 MAX_BYTES = 1 << 20
 
 _Variance = Annotated[float, Field(ge=0, le=1e9)]
 _Bins = Field(min_length=BINS, max_length=BINS)
 
 
-class _Plane(BaseModel, extra="forbid", allow_inf_nan=False):
+class StoredPlane(BaseModel, extra="forbid", allow_inf_nan=False):
     levels: list[float] = Field(min_length=1)
     factors: list[_Variance]
     spectrum: Annotated[list[Annotated[list[Annotated[list[_Variance], _Bins]], _Bins]], _Bins]
@@ -34,15 +34,14 @@ class _Plane(BaseModel, extra="forbid", allow_inf_nan=False):
 class _File(BaseModel, extra="forbid"):
     format: str
     version: Literal[1]
-    planes: list[_Plane] = Field(min_length=1, max_length=3)
+    planes: list[StoredPlane] = Field(min_length=1, max_length=3)
 
 
-def profile_text(profile: NoiseProfile) -> str:
-    planes = [{"levels": p.levels, "factors": p.factors, "spectrum": p.spectrum.tolist()} for p in profile.planes]
+def text_of(planes: Sequence[Mapping[str, object]]) -> str:
     return json.dumps({"format": KIND, "version": VERSION, "planes": planes}) + "\n"
 
 
-def read_profile(path: Path, format: Format | None) -> NoiseProfile:
+def read_planes(path: Path, format: Format | None) -> list[StoredPlane]:
     try:
         with path.open("rb") as file:
             data = json.loads(file.read(MAX_BYTES))
@@ -63,7 +62,4 @@ def read_profile(path: Path, format: Format | None) -> NoiseProfile:
         raise VidfiltError(f"{path} is damaged at {'.'.join(map(str, first['loc']))}: {first['msg']}.") from error
     if format and len(planes) < len(format.plane_names):
         raise VidfiltError(f"{path} was measured on a grey clip, and this one is {format}. Measure a clip in colour.")
-    used = planes[: len(format.plane_names)] if format else planes
-    return NoiseProfile(
-        tuple(PlaneNoise(np.array(p.spectrum, np.float32), tuple(p.levels), tuple(p.factors)) for p in used)
-    )
+    return planes[: len(format.plane_names)] if format else planes

@@ -17,7 +17,7 @@ import pytest
 from vidfilt import Pipeline, load_registry
 from vidfilt.testing import moving_scene
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 

@@ -123,7 +123,7 @@ def test_a_saved_profile_gives_what_measuring_does(tmp_path):
 
 
 def test_a_profile_of_version_1_opens():
-    (plane,) = NoiseProfile.load(Path(__file__).parent / "data" / "noise-v1.json").planes
+    (plane,) = NoiseProfile.load(Path(__file__).parents[1] / "data" / "noise-v1.json").planes
     assert plane.spectrum[1, 2, 3] == 24
     assert (plane.levels, plane.factors) == ((16, 235), (0.5, 2))
 

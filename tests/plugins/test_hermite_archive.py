@@ -20,7 +20,7 @@ from vidfilt.media import read_clip
 from vidfilt_hermite import entropy
 from vidfilt_hermite.archive import Reader
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 V1 = (DATA / "hermite-v1.hrm").read_bytes()
 quickly = settings(max_examples=200, derandomize=True, deadline=None, database=None)
 

@@ -14,7 +14,7 @@ from vidfilt import Pipeline
 from vidfilt.media import read_clip
 from vidfilt.testing import moving_scene, psnr
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 UV = sys.executable, "-m", "uv"
 
 

@@ -130,7 +130,7 @@ def test_parameters_pass_into_a_used_pipeline_and_settings_win(load, tmp_path):
 
 
 def test_a_pipeline_of_version_1_opens():
-    pipeline = Pipeline.load(Path(__file__).parent / "data" / "pipeline-v1.yaml", registry=registry())
+    pipeline = Pipeline.load(Path(__file__).parents[1] / "data" / "pipeline-v1.yaml", registry=registry())
     last = pipeline._nodes[-2]
     assert [pipeline._nodes[wire.node].label for wire in last.wires] == ["tv_decompose (parts)", "keep_grain"]
     assert (last.stage.weights, stages(pipeline)[0].start) == ([0.25, 0.75], 90)

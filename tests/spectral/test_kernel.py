@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from kernel_check import worst_error
 
 import vidfilt
 from footage import clip_of, frames_of, noise, noisy, run, scene, stack
-from kernel_check import worst_error
 from vidfilt import Gain, NoiseProfile, PipelineError, Spectrum, Transform
 from vidfilt.spectral import blocks, kernel, reference, schedule
 from vidfilt.testing import moving_scene

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-timed = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "common.py"))["timed"]
+timed = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "common.py"))["timed"]
 
 
 def test_peak_memory_is_the_commands_own():

@@ -95,7 +95,7 @@ def test_two_jobs_cannot_share_an_output(stopped):
 
 
 def test_a_journal_of_version_1_opens_and_a_later_one_is_refused():
-    folder = Path(shutil.copytree(Path(__file__).parent / "data" / "journal-v1", "journal"))
+    folder = Path(shutil.copytree(Path(__file__).parents[1] / "data" / "journal-v1", "journal"))
     journal = Journal.load(folder)
     assert [(each.first, each.stop, each.last) for each in journal.segments] == [(0, 20, False), (20, 40, True)]
     assert journal.segments[1].read_since == Fraction(17, 25)

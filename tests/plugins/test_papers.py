@@ -164,6 +164,6 @@ def test_recipes_give_tiny_yuv_clips_back_in_their_own_format(recipe, size):
 
 @pytest.mark.parametrize("name", ["pphcs", "whole-clip", "corner", "bayes", "bayes-hop"])
 def test_the_experiment_files_load(name):
-    experiment = Experiment.of(str(Path(__file__).parents[1] / f"benchmarks/experiments/{name}.yaml"), [], {}, REGISTRY)
+    experiment = Experiment.of(str(Path(__file__).parents[2] / f"benchmarks/experiments/{name}.yaml"), [], {}, REGISTRY)
     assert all(clip.truth for clip in experiment.clips)
     assert all("estimate_noise" in str(chain.load(REGISTRY)) for chain in experiment.chains)
