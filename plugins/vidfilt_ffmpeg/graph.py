@@ -6,8 +6,8 @@ from typing import Any
 
 import av
 import av.filter
-import av.logging
 
+from vidfilt import media
 from vidfilt_ffmpeg import allowed
 from vidfilt_ffmpeg.syntax import Filter
 
@@ -17,18 +17,12 @@ Pad = tuple[Any, int]  # a filter's context, and the number of one of its inputs
 @contextmanager
 def explained(what: str) -> Iterator[None]:
     """Turn FFmpeg's refusal into a ValueError with the reason, which it gives only in its log."""
-    before, skipping = av.logging.get_level(), av.logging.get_skip_repeated()
-    av.logging.set_level(av.logging.ERROR)
-    av.logging.set_skip_repeated(False)
     try:
-        with av.logging.Capture() as lines:
+        with media.ffmpeg_log("error") as lines:
             yield
     except av.FFmpegError as error:
-        reason = " ".join(text.strip() for _, _, text in lines) or str(error.strerror)
+        reason = " ".join(lines) or str(error.strerror)
         raise ValueError(f"FFmpeg refuses {what}: {reason.rstrip('.')}") from None
-    finally:
-        av.logging.set_level(before)
-        av.logging.set_skip_repeated(skipping)
 
 
 class Graph:

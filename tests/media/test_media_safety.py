@@ -30,8 +30,8 @@ from media_tools import (
 
 from vidfilt import Clip, Format, Frame, FrameFilter, Job, Stage, VidfiltError
 from vidfilt.media import read_clip, safe_output
-from vidfilt.media.encoder import VideoEncoder
-from vidfilt.media.source import Source
+from vidfilt.media.read.source import Source
+from vidfilt.media.write.encoder import VideoEncoder
 
 
 @pytest.fixture(autouse=True)

@@ -23,7 +23,7 @@ from media_tools import (
 
 from vidfilt import Clip, Format, PipelineError, Stage, VidfiltError
 from vidfilt.media import read_clip
-from vidfilt.media.tags import advanced
+from vidfilt.media.write.tags import advanced
 
 SMALL = Format(32, 32, "yuv", (2, 2))
 UNEVEN = [Fraction(each, 1000) for each in (0, 33, 50, 60, 140, 173)]

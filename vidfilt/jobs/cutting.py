@@ -3,12 +3,8 @@
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import fmean, multimode
-from typing import TYPE_CHECKING
 
-from vidfilt.media.segments import Segment, digest_of
-
-if TYPE_CHECKING:
-    from vidfilt.media.index import Entry, FrameIndex
+from vidfilt.media.segments import Entry, FrameIndex, Segment, digest_of
 
 LENGTH = 500  # frames in a segment, unless its context calls for more
 CONTEXTS = 16  # a segment is this many times its context, so that the margins cost little
@@ -18,7 +14,7 @@ _LEEWAY = 0.05  # of a segment's length: how far a boundary moves to meet a cut
 _STEP = 0.08  # the change in the size of intra frames that is taken for a cut
 
 
-def cut(index: "FrameIndex", context: int, slots: int) -> list[Segment]:
+def cut(index: FrameIndex, context: int, slots: int) -> list[Segment]:
     """Segments of about one length, in a number that keeps `slots` workers busy to the end."""
     frames, total = index.frames, len(index.frames)
     count = -(-total // max(LENGTH, CONTEXTS * context))
@@ -40,7 +36,7 @@ def cut(index: "FrameIndex", context: int, slots: int) -> list[Segment]:
     return [segment(*each) for each in pairwise(bounds)]
 
 
-def likely_cuts(frames: Sequence["Entry"]) -> set[int]:
+def likely_cuts(frames: Sequence[Entry]) -> set[int]:
     """Where the source's own encoder met a new scene. Nothing is decoded, and a wrong guess changes no frame."""
     keys = [place for place, frame in enumerate(frames) if frame.key]
     if len(keys) < len(frames):  # a key frame that comes before it is due

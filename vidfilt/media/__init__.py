@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 from vidfilt.core.clip import Clip
 from vidfilt.core.frame import Format, Frame
+from vidfilt.media.logs import ffmpeg_log
 from vidfilt.media.outputs import safe_output
 from vidfilt.stages.job import Job
 
 if TYPE_CHECKING:
     import av
 
-__all__ = ["format_of", "from_av", "read_clip", "safe_output", "to_av", "write_clip"]
+__all__ = ["ffmpeg_log", "format_of", "from_av", "read_clip", "safe_output", "to_av", "write_clip"]
 
 
 def read_clip(
@@ -30,7 +31,7 @@ def read_clip(
     `start` and `end` are seconds from the beginning of the file, and with `start` the first frame has
     the time 0. `stream` counts video streams from 0. `rate` times pictures and raw streams.
     """
-    from vidfilt.media import reader
+    from vidfilt.media.read import reader
 
     return reader.read(os.fspath(path), job, start, end, stream, rate)
 
@@ -51,7 +52,7 @@ def write_clip(
 
     Whatever can be checked is checked at once. The file gets its name when `job.resources` is left without an error.
     """
-    from vidfilt.media import plan, writer
+    from vidfilt.media.write import plan, writer
 
     return writer.write(clip, os.fspath(path), job, plan.Request(lossless, codec, crf, options or {}, depth, dither))
 

@@ -7,8 +7,8 @@ import av
 
 from vidfilt.core.errors import PipelineError, suggest
 from vidfilt.core.frame import Format
+from vidfilt.media.colour_tags import Hdr10
 from vidfilt.media.layouts import Layout, layouts
-from vidfilt.media.origin import Hdr10
 
 
 @dataclass(frozen=True)

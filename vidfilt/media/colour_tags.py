@@ -1,9 +1,18 @@
 """A format's colour tags, as PyAV's frames and encoders hold them."""
 
+from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Format
+
+
+@dataclass(frozen=True)
+class Hdr10:
+    display: tuple[Fraction, ...] | None  # x and y of red, green, blue and white; least and most nits
+    light: tuple[int, ...] | None  # MaxCLL and MaxFALL
+    transfer: str | None  # of the source: the data is untrue of a clip that was mapped to another
 
 
 def _numbered(names: str, **others: int) -> dict[str, int]:

@@ -5,14 +5,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 from vidfilt.core.errors import VidfiltError
 from vidfilt.stages.job import Job
-
-if TYPE_CHECKING:
-    from vidfilt.media.index import FrameIndex
-    from vidfilt.media.writer import Output
 
 
 class Uncuttable(VidfiltError):
@@ -21,6 +17,19 @@ class Uncuttable(VidfiltError):
 
 class Unforeseen(Uncuttable):
     """A segment's frames are not those that the index gave it."""
+
+
+class Entry(NamedTuple):
+    time: Fraction  # on the source's clock
+    key: bool
+    size: int  # in bytes; 0 if unknown
+
+
+@dataclass(frozen=True)
+class FrameIndex:
+    frames: list[Entry]
+    shift: Fraction  # the source's time at the clip's zero
+    seekable: bool
 
 
 @dataclass(frozen=True)
@@ -50,6 +59,15 @@ class Packet(NamedTuple):
     data: bytes
 
 
+class JoinedOutput(Protocol):
+    """An output that is put together from the packets of segments."""
+
+    def check_times(self, times: Iterable[Fraction]) -> None: ...
+    def begin_segment(self, header: str, times: Iterable[Fraction]) -> None: ...
+    def add(self, packet: Packet) -> None: ...
+    def finish(self) -> None: ...
+
+
 @dataclass(kw_only=True)
 class SegmentJob(Job):
     """It reads only its segment, and its outputs hand over packets in place of writing files."""
@@ -64,9 +82,9 @@ class SegmentJob(Job):
 class JoinJob(Job):
     """It is set up as a single pass is, but no frame is pulled: its outputs are given packets."""
 
-    scans: "list[Callable[[bool, Callable[[], None]], FrameIndex]]" = field(default_factory=list)  # one for each input
+    scans: list[Callable[[bool, Callable[[], None]], FrameIndex]] = field(default_factory=list)  # one for each input
     temporaries: list[Path] = field(default_factory=list)  # of every file that a stage has begun
-    outputs: "list[Output]" = field(default_factory=list)
+    outputs: list[JoinedOutput] = field(default_factory=list)
 
 
 def digest_of(times: Iterable[Fraction]) -> str:

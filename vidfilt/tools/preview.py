@@ -8,7 +8,7 @@ import numpy as np
 
 from vidfilt.core.clip import Clip
 from vidfilt.core.frame import Frame
-from vidfilt.media.stills import as_shown
+from vidfilt.media.write.stills import as_shown
 from vidfilt.stages.job import Job
 from vidfilt.stages.metric import paired
 from vidfilt.stages.parameters import Time

@@ -9,7 +9,7 @@ import numpy as np
 from vidfilt.core.clip import Clip
 from vidfilt.core.frame import Format, Frame
 from vidfilt.jobs.api import Pipeline
-from vidfilt.media.orientation import Turn
+from vidfilt.media.write.orientation import Turn
 from vidfilt.stages.registry import Registry
 from vidfilt.tools.compare.results import Pictures
 

@@ -11,8 +11,8 @@ from vidfilt.core.errors import PipelineError, VidfiltError
 from vidfilt.core.frame import Frame
 from vidfilt.media import colour
 from vidfilt.media.pixels import fill
-from vidfilt.media.plan import Plan
 from vidfilt.media.segments import Packet
+from vidfilt.media.write.plan import Plan
 
 _MARK = b"FRAME\n"
 

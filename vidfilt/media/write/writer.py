@@ -15,21 +15,21 @@ import av
 from vidfilt.core.clip import Clip
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Frame
-from vidfilt.media import tags
 from vidfilt.media.containers import container_for
-from vidfilt.media.encoder import VideoEncoder
 from vidfilt.media.layouts import losses
-from vidfilt.media.muxer import Muxer
 from vidfilt.media.names import is_stream, is_url
 from vidfilt.media.outputs import safe_output, standard_output, writing
-from vidfilt.media.passengers import Passengers
-from vidfilt.media.pictures import PictureFiles
-from vidfilt.media.plan import Plan, Request, choose
-from vidfilt.media.segment_writer import write_segment
+from vidfilt.media.read.source import check_size
 from vidfilt.media.segments import JoinJob, Packet, SegmentJob, Uncuttable
-from vidfilt.media.source import check_size
 from vidfilt.media.times import Timeline, clock
-from vidfilt.media.y4m import Y4mFile
+from vidfilt.media.write import tags
+from vidfilt.media.write.encoder import VideoEncoder
+from vidfilt.media.write.muxer import Muxer
+from vidfilt.media.write.passengers import Passengers
+from vidfilt.media.write.pictures import PictureFiles
+from vidfilt.media.write.plan import Plan, Request, choose
+from vidfilt.media.write.segment_writer import write_segment
+from vidfilt.media.write.y4m import Y4mFile
 from vidfilt.stages.job import Job
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import av
 
 from vidfilt.media.names import for_ffmpeg
-from vidfilt.media.origin import Origin
-from vidfilt.media.source import ANY_TAGS, is_cover
+from vidfilt.media.read.origin import Origin
+from vidfilt.media.read.source import ANY_TAGS, is_cover
 from vidfilt.media.times import fraction
 
 # These describe how the source was stored, and would be untrue of the output.

@@ -11,7 +11,7 @@ from typing import Any
 import av
 
 from vidfilt.core.errors import VidfiltError
-from vidfilt.media.source import MAX_PIXELS, Source, Taps, packet_time
+from vidfilt.media.read.source import MAX_PIXELS, Source, Taps, packet_time
 from vidfilt.media.times import Timeline, clock, fraction
 from vidfilt.native import threads
 

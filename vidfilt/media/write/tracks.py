@@ -8,8 +8,8 @@ from typing import Any
 
 import av
 
-from vidfilt.media.origin import Origin
-from vidfilt.media.source import packet_time
+from vidfilt.media.read.origin import Origin
+from vidfilt.media.read.source import packet_time
 from vidfilt.media.times import fraction
 
 _RUN_IN = Fraction(1, 10)  # seconds of sound before the first sample, which a decoder needs to settle

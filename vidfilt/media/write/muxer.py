@@ -9,13 +9,13 @@ from typing import Any
 import av
 
 from vidfilt.core.frame import Format
-from vidfilt.media import matroska, tags
 from vidfilt.media.containers import Container
 from vidfilt.media.names import for_ffmpeg
-from vidfilt.media.origin import origin_of
-from vidfilt.media.passengers import Passengers
-from vidfilt.media.source import ANY_TAGS, packet_time
+from vidfilt.media.read.origin import origin_of
+from vidfilt.media.read.source import ANY_TAGS, packet_time
 from vidfilt.media.times import time_base
+from vidfilt.media.write import matroska, tags
+from vidfilt.media.write.passengers import Passengers
 from vidfilt.native import threads
 
 

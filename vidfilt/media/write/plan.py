@@ -7,10 +7,11 @@ from vidfilt.core.errors import PipelineError, VidfiltError
 from vidfilt.core.frame import Format
 from vidfilt.media import colour
 from vidfilt.media.codecs import Codec, codec_named
+from vidfilt.media.colour_tags import Hdr10
 from vidfilt.media.containers import Container
 from vidfilt.media.layouts import Layout, harm, losses, matches, nearest
-from vidfilt.media.orientation import Turn
-from vidfilt.media.origin import Hdr10, Origin, origin_of
+from vidfilt.media.read.origin import Origin, origin_of
+from vidfilt.media.write.orientation import Turn
 
 _STATE_THEIR_RANGE = ("h264", "hevc", "vp9", "av1", "mjpeg")
 _ALWAYS_LIMITED = ("prores", "mpeg1video", "mpeg2video")  # their decoders overrule the container

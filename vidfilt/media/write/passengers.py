@@ -12,11 +12,11 @@ import av
 from av.stream import Disposition
 
 from vidfilt.media.containers import Container
-from vidfilt.media.origin import Origin
-from vidfilt.media.source import is_cover, packet_time
-from vidfilt.media.tags import label_stream, tags_of
+from vidfilt.media.read.origin import Origin
+from vidfilt.media.read.source import is_cover, packet_time
 from vidfilt.media.times import fraction
-from vidfilt.media.tracks import Copied, RecodedSound, RecodedSubtitles
+from vidfilt.media.write.tags import label_stream, tags_of
+from vidfilt.media.write.tracks import Copied, RecodedSound, RecodedSubtitles
 
 _KINDS = {"audio": "sound", "subtitle": "subtitles", "video": "other video", "attachment": "attachments"}
 _EXACT_SOUND = "pcm_.*|flac|alac|truehd|mlp|wavpack|tta|ape|wmalossless|s302m"

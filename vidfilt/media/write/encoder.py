@@ -14,10 +14,10 @@ from vidfilt.core.frame import Frame
 from vidfilt.media import colour, colour_tags
 from vidfilt.media.codecs import hdr10_parameters
 from vidfilt.media.graphs import filter_graph, filtered, palette_graph
-from vidfilt.media.logs import overheard
+from vidfilt.media.logs import ffmpeg_log
 from vidfilt.media.pixels import channels, fill
-from vidfilt.media.plan import Plan
 from vidfilt.media.times import time_base
+from vidfilt.media.write.plan import Plan
 
 _MAX_THREADS = 8  # each holds frames of its own, and more would only wait for the filters
 _HEVC_NOTE = 39  # the kind of unit in which x265 lists its settings and the processor
@@ -117,12 +117,12 @@ class VideoEncoder:
         context.thread_type, context.thread_count = "AUTO", 1 if self.stream is None else thread_count
         context.options = self._options(thread_count)
         failure = None
-        with overheard() as lines, warnings.catch_warnings(action="ignore"):  # unused options are an error, below
+        with ffmpeg_log() as lines, warnings.catch_warnings(action="ignore"):  # unused options are an error, below
             try:
                 context.open()
             except av.FFmpegError as error:
                 failure = error
-        said = [text.strip().rstrip(".") for _, _, text in lines]
+        said = [line.rstrip(".") for line in lines]
         refused = [
             text for text in said if text.startswith(("Error parsing option", "Unknown option", "Invalid value"))
         ]

@@ -9,11 +9,11 @@ from typing import Any, Literal
 import av
 
 from vidfilt.core.frame import Format
-from vidfilt.media.colour_tags import read_tags
+from vidfilt.media.colour_tags import Hdr10, read_tags
 from vidfilt.media.graphs import filter_graph, filtered
-from vidfilt.media.logs import overheard
-from vidfilt.media.source import Source, Taps
-from vidfilt.media.tiff import is_telling
+from vidfilt.media.logs import ffmpeg_log
+from vidfilt.media.read.source import Source, Taps
+from vidfilt.media.read.tiff import is_telling
 
 FieldOrder = Literal["progressive", "top", "bottom"]
 
@@ -30,13 +30,6 @@ _UNWRITABLE = {
     "STEREO3D": "the stereoscopic tag",
 }
 _IDENTITY = (1 << 16, 0, 0, 0, 1 << 16, 0, 0, 0, 1 << 30)
-
-
-@dataclass(frozen=True)
-class Hdr10:
-    display: tuple[Fraction, ...] | None  # x and y of red, green, blue and white; least and most nits
-    light: tuple[int, ...] | None  # MaxCLL and MaxFALL
-    transfer: str | None  # of the source: the data is untrue of a clip that was mapped to another
 
 
 @dataclass(frozen=True)
@@ -95,7 +88,7 @@ def chroma_location(source: Source) -> str | None:
     """Where chroma samples sit. PyAV 18 shows it only in FFmpeg's verbose description of the file."""
     if (number := getattr(source.video.codec_context, "chroma_sample_location", None)) is not None:
         return (None, "left", "center", "topleft", "top", "bottomleft", "bottom")[number]
-    with overheard(av.logging.INFO):
+    with ffmpeg_log("info"):
         av.logging.set_libav_level(av.logging.VERBOSE)
         try:
             text = source.container.dumps_format()

@@ -9,10 +9,10 @@ import av
 
 from vidfilt.core.clip import Clip
 from vidfilt.core.frame import Frame
-from vidfilt.media.encoder import VideoEncoder
-from vidfilt.media.plan import Plan
 from vidfilt.media.segments import Packet, SegmentJob
-from vidfilt.media.y4m import Y4mFrames
+from vidfilt.media.write.encoder import VideoEncoder
+from vidfilt.media.write.plan import Plan
+from vidfilt.media.write.y4m import Y4mFrames
 
 
 def write_segment(clip: Clip, plan: Plan, job: SegmentJob) -> Clip:

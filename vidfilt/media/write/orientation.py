@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from vidfilt.core.frame import Format, Frame
 from vidfilt.core.planes import Plane
-from vidfilt.media.origin import origin_of
+from vidfilt.media.read.origin import origin_of
 
 
 @dataclass(frozen=True)

@@ -1,30 +1,15 @@
 """Lists a clip's frames, from its packets where they tell enough."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from fractions import Fraction
 from itertools import islice, pairwise, takewhile
-from typing import NamedTuple
 
-from vidfilt.media.decoder import Decoder
-from vidfilt.media.origin import Origin
-from vidfilt.media.segments import Uncuttable
+from vidfilt.media.read.decoder import Decoder
+from vidfilt.media.read.origin import Origin
+from vidfilt.media.segments import Entry, FrameIndex, Uncuttable
 
 _TRIAL_FRAMES = 16
 _REORDERING = 2  # seconds by which a packet may come before its frame is shown
-
-
-class Entry(NamedTuple):
-    time: Fraction  # on the source's clock
-    key: bool
-    size: int  # in bytes; 0 if unknown
-
-
-@dataclass(frozen=True)
-class FrameIndex:
-    frames: list[Entry]
-    shift: Fraction  # the source's time at the clip's zero
-    seekable: bool
 
 
 def scan(

@@ -11,11 +11,11 @@ from typing import Any
 
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Frame
-from vidfilt.media.encoder import VideoEncoder
 from vidfilt.media.names import Numbered, local_path
 from vidfilt.media.outputs import check_output, inputs_of, safe_output, writing
-from vidfilt.media.plan import Plan
 from vidfilt.media.segments import JoinJob, Packet
+from vidfilt.media.write.encoder import VideoEncoder
+from vidfilt.media.write.plan import Plan
 from vidfilt.stages.job import Job
 
 

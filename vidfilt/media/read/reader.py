@@ -12,15 +12,15 @@ import av
 from vidfilt.core.clip import Clip
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Format, Frame
-from vidfilt.media.decoder import Decoded, Decoder
-from vidfilt.media.index import scan
 from vidfilt.media.layouts import Layout
-from vidfilt.media.origin import Origin, chroma_location, field_order, side_data
 from vidfilt.media.outputs import note_input
 from vidfilt.media.pixels import format_of, readable, unpack
+from vidfilt.media.read.decoder import Decoded, Decoder
+from vidfilt.media.read.index import scan
+from vidfilt.media.read.origin import Origin, chroma_location, field_order, side_data
+from vidfilt.media.read.source import Source, check_size
+from vidfilt.media.read.tiff import check_one_page
 from vidfilt.media.segments import JoinJob, SegmentJob, Uncuttable
-from vidfilt.media.source import Source, check_size
-from vidfilt.media.tiff import check_one_page
 from vidfilt.media.times import clock, fraction
 from vidfilt.stages.job import Job
 
