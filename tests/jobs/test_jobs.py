@@ -13,8 +13,8 @@ from job_tools import contents, ffmpeg, hidden, make, one_pass, registry, short_
 from vidfilt import Clip, Job, Pipeline, PipelineError, Stage, VidfiltError
 from vidfilt.jobs import cutting
 from vidfilt.media import read_clip, safe_output
-from vidfilt.media.decoder import Decoder
-from vidfilt.media.index import Entry, FrameIndex
+from vidfilt.media.read.decoder import Decoder
+from vidfilt.media.segments import Entry, FrameIndex
 from vidfilt.testing import moving_scene
 
 VARIABLE = "-vf settb=1/1000,setpts=PTS+17*mod(N\\,3)+300*gt(N\\,39) -vsync passthrough -enc_time_base 1/1000"
