@@ -65,6 +65,10 @@ class Ms2tSynthesis(Stage):
 
     gives = (BlockMeans,)
 
+    @property
+    def pixel_context(self) -> int:
+        return 0
+
     def apply(self, spectrum: Spectrum) -> Clip:
         return spectrum.synthesise(with_means=False)
 
@@ -75,6 +79,10 @@ class Ms2tSynthesis(Stage):
 class _SynthesisWithMeans(Stage):
     name = Ms2tSynthesis.name
 
+    @property
+    def pixel_context(self) -> int:
+        return 0
+
     def apply(self, spectrum: Spectrum) -> Clip:
         return spectrum.synthesise()
 
@@ -83,6 +91,10 @@ class MeanCompensation(Stage):
     """Add back the block means that ms2t_analysis took out."""
 
     needs = (BlockMeans,)
+
+    @property
+    def pixel_context(self) -> int:
+        return 0
 
     def apply(self, clip: Clip) -> Clip:
         def compensate(frame: Frame) -> Frame:

@@ -34,6 +34,10 @@ class RestoreColour(Stage):
 
     by_field = False
 
+    @property
+    def pixel_context(self) -> int:
+        return 0
+
     def apply(self, clip: Clip) -> Clip:
         tag, _, matrix = (clip.format.matrix or "").partition(" ")
         return (

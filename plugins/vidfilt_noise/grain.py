@@ -12,6 +12,10 @@ class KeepGrain(Stage):
 
     share: float = Field(0.25, ge=0, le=1, description="0 keeps none of the grain, and 1 all of it.")
 
+    @property
+    def pixel_context(self) -> int:
+        return 0
+
     def apply(self, clip: Clip, source: Clip) -> Clip:
         if not self.share:
             source.close()

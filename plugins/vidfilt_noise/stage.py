@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -14,6 +15,25 @@ from vidfilt import Clip, Format, Frame, Job, NoiseProfile, Registered, Stage
 Strength = Annotated[float, Field(ge=0, le=100)]
 Sigma = Annotated[float, Field(ge=0, le=255)]
 FADE = 8  # frames over which one measurement gives way to the next
+
+
+class _ScaleNoise(Stage):
+    """The quick part of estimate_noise."""
+
+    name = "estimate_noise"
+
+    strength: Strength
+    chroma_strength: Strength | None
+
+    def apply(self, clip: Clip) -> Clip:
+        apart = self.chroma_strength is not None and clip.format.family == "yuv"
+        strengths = [self.strength, *[(self.chroma_strength or 0) if apart else self.strength] * 2]
+
+        @lru_cache(maxsize=1)
+        def scaled(profile: NoiseProfile) -> NoiseProfile:
+            return NoiseProfile(tuple(p.scaled(s) for p, s in zip(profile.planes, strengths, strict=False)))
+
+        return Clip(clip.format, (frame.with_note(scaled(frame.notes[NoiseProfile])) for frame in clip))
 
 
 class EstimateNoise(Stage):
@@ -41,8 +61,15 @@ class EstimateNoise(Stage):
     def context(self) -> int:
         return 0 if self.profile or self.sigma != "auto" else self.span + self.interval + FADE
 
+    def in_parts(self) -> Sequence[Stage]:
+        return self.model_copy(update={"strength": 1.0, "chroma_strength": None}), self._scaler
+
+    @property
+    def _scaler(self) -> "_ScaleNoise":
+        return _ScaleNoise(strength=self.strength, chroma_strength=self.chroma_strength)
+
     def apply(self, clip: Clip, job: Job) -> Clip:
-        return Clip(clip.format, self._noted(self._profiles(clip, job), clip.format, job))
+        return self._scaler.apply(Clip(clip.format, self._noted(self._profiles(clip, job), clip.format, job)))
 
     def _profiles(self, clip: Clip, job: Job) -> Iterator[tuple[Frame, NoiseProfile]]:
         if self.profile:
@@ -78,15 +105,12 @@ class EstimateNoise(Stage):
                     old, new, age = new, measure(list(recent)), 0
 
     def _noted(self, profiles: Iterator[tuple[Frame, NoiseProfile]], format: Format, job: Job) -> Iterator[Frame]:
-        apart = self.chroma_strength is not None and format.family == "yuv"
-        strengths = [self.strength, *[(self.chroma_strength or 0) if apart else self.strength] * 2]
         total, count, last = np.zeros(len(format.plane_names)), 0, None
         for frame, profile in profiles:
             if profile is not last:
                 last, sigmas = profile, [plane.sigma for plane in profile.planes]
-                scaled = NoiseProfile(tuple(p.scaled(s) for p, s in zip(profile.planes, strengths, strict=False)))
             total, count = total + sigmas, count + 1
-            yield frame.with_note(scaled)
+            yield frame.with_note(profile)
         means = dict(zip(format.plane_names, (total / max(count, 1)).tolist(), strict=True))
         words = ", ".join(f"{sigma:.1f} in {name.upper()}" for name, sigma in means.items())
         job.tell("noise", f"sigma {words}" + " (as given)" * (not self.context), means)

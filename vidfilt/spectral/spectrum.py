@@ -15,6 +15,7 @@ from vidfilt.core.frame import Format, Frame
 from vidfilt.core.noise import NoiseProfile
 from vidfilt.core.planes import Plane
 from vidfilt.spectral.blocks import Blocks
+from vidfilt.spectral.focus import Focus
 from vidfilt.spectral.reference import Coefficients
 from vidfilt.spectral.rules import SUPPLIED, Gain
 from vidfilt.spectral.steps import steps
@@ -34,6 +35,7 @@ class Spectrum:
     _gain: Callable[[Blocks], Gain] | None = None
     _edits: tuple[Callable[[Coefficients, Blocks], Coefficients], ...] = ()
     _unmix: Plane | None = None
+    _focus: Focus | None = None
 
     @property
     def format(self) -> Format:
@@ -74,7 +76,8 @@ class Spectrum:
     def synthesise(self, with_means: bool = True) -> Clip:
         """Back to frames. Without the means, frames hold only detail, and carry a `BlockMeans` note."""
         with_means = with_means or not self.transform.separate_means
-        clip = self.clip.map_scenes(Synthesis(self.transform, self.format, self._gain, self._edits, with_means).run)
+        synthesis = Synthesis(self.transform, self.format, self._gain, self._edits, with_means, self._focus)
+        clip = self.clip.map_scenes(synthesis.run)
         if (unmix := self._unmix) is None:
             return clip
 
@@ -92,6 +95,11 @@ class Spectrum:
 
     def close(self) -> None:
         self.clip.close()
+
+
+def focused(spectrum: Spectrum, focus: Focus) -> Spectrum:
+    """The same spectrum, whose synthesis does no more work than `focus` takes."""
+    return replace(spectrum, _focus=focus)
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,19 @@ import numpy as np
 from vidfilt.core.frame import Format, Frame
 from vidfilt.native.threads import in_parallel
 from vidfilt.spectral.blocks import Blocks
+from vidfilt.spectral.focus import Focus
 from vidfilt.spectral.holes import hole_fillers
 from vidfilt.spectral.schedule import in_order
 from vidfilt.spectral.transform import Transform, mirror
 
 
-def steps(scene: Iterator[Frame], transform: Transform, format: Format) -> Iterator[list[Blocks]]:
+def steps(
+    scene: Iterator[Frame], transform: Transform, format: Format, focus: Focus | None = None
+) -> Iterator[list[Blocks]]:
     """Each step's blocks in each plane. No step reaches further back than the one before it.
 
     Steps are centred on multiples of the time hop, so they do not depend on where a segment starts.
+    A step that spans no frame in `focus` has no blocks.
     """
     hop, before = transform.time_hop, transform.depth // 2
     after = transform.depth - before - 1
@@ -37,7 +41,12 @@ def steps(scene: Iterator[Frame], transform: Transform, format: Format) -> Itera
         earliest = int(moments.min())
         del held[: earliest - released]
         released = earliest
-        yield _place(transform, format, [held[t - released] for t in moments], number)
+        frames = [held[t - released] for t in moments]
+        if focus is None or focus.holds_any(frames):
+            yield _place(transform, format, frames, number)
+        else:
+            yield [Blocks(transform, format, frames, 0, np.zeros((0, 1, 2), np.int32), number)]
+        del frames
 
 
 def _place(transform: Transform, format: Format, frames: list[Frame], number: int) -> list[Blocks]:

@@ -14,6 +14,7 @@ from vidfilt.native.threads import in_parallel, one_ahead, parallel
 from vidfilt.spectral import kernel, reference
 from vidfilt.spectral.blocks import Blocks
 from vidfilt.spectral.canvas import Canvas
+from vidfilt.spectral.focus import Focus
 from vidfilt.spectral.reference import Coefficients
 from vidfilt.spectral.rules import Gain
 from vidfilt.spectral.schedule import waves
@@ -42,6 +43,7 @@ class Synthesis:
     gain: Callable[[Blocks], Gain] | None
     edits: Sequence[Callable[[Coefficients, Blocks], Coefficients]]
     with_means: bool
+    focus: Focus | None = None
 
     def __post_init__(self) -> None:
         if not kernel.supports(self.transform):
@@ -53,6 +55,7 @@ class Synthesis:
 
     def run(self, scene: Iterator[Frame]) -> Iterator[Frame]:
         canvases: dict[Frame, list[Canvas]] = {}
+        scrap: list[Canvas] = []  # takes what falls on any frame that is out of focus
 
         def finished(needed: Sequence[Frame]) -> Iterator[Frame]:
             # Each frame goes on, and lets go of its source, as soon as it is done.
@@ -60,14 +63,20 @@ class Synthesis:
             done = takewhile(lambda frame: frame not in needed, firsts)
             return parallel(lambda each: self._finish(*each), ((frame, canvases.pop(frame)) for frame in done))
 
-        for step in one_ahead(steps(scene, self.transform, self.format)):
+        for step in one_ahead(steps(scene, self.transform, self.format, self.focus)):
             frames = step[0].frames
             yield from finished(frames)
             for frame in sorted(set(frames).difference(canvases), key=lambda frame: frame.index):
                 canvases[frame] = [Canvas(plane, self.transform) for plane in frame.planes]
-            self._add([(blocks, [canvases[frame][blocks.plane] for frame in frames]) for blocks in step])
+                if not self._in_focus(frame):
+                    canvases[frame] = scrap = scrap or canvases[frame]
+            if len(step[0]):
+                self._add([(blocks, [canvases[frame][blocks.plane] for frame in frames]) for blocks in step])
             del step, frames
         yield from finished(())
+
+    def _in_focus(self, frame: Frame) -> bool:
+        return self.focus is None or frame.index in self.focus.frames
 
     def _add(self, planes: list[tuple[Blocks, list[Canvas]]]) -> None:
         active = []
@@ -76,7 +85,7 @@ class Synthesis:
                 for t, canvas in enumerate(canvases):
                     canvas.record_untouched(t)
             else:
-                active.append((blocks, canvases, np.empty(len(blocks), np.float32)))
+                active.append((blocks, canvases, np.zeros(len(blocks), np.float32)))
         in_parallel(Canvas.open, {canvas for _, canvases, _ in active for canvas in canvases})
         for wave in zip_longest(*in_parallel(lambda each: self._plan(*each), active), fillvalue=[]):
             in_parallel(lambda task: task(), chain(*wave))
@@ -93,9 +102,12 @@ class Synthesis:
                 means[band] = np.concatenate([self._add_slowly(b, gain, sums) for b in blocks.select(band).batches()])
         else:
             fused, rule = kernel.Kernel(self.transform, blocks.pixels, sums), kernel.Rule.of(gain, blocks.noise)
+            touching = self.focus and self.focus.touched_by(blocks)
 
             def add(band: slice) -> None:
-                means[band] = fused.filter(blocks.origins[band], rule, scales[band], self.with_means)
+                # Blocks are left out of their bands, so that the others are added in the same order as ever.
+                some = band if touching is None else band.start + np.flatnonzero(touching[band])
+                means[some] = fused.filter(blocks.origins[some], rule, scales[some], self.with_means)
 
         return [[partial(add, band) for band in wave] for wave in waves(blocks.origins, self.transform.block)]
 
@@ -109,6 +121,8 @@ class Synthesis:
         return means
 
     def _finish(self, frame: Frame, canvases: list[Canvas]) -> Frame:
+        if not self._in_focus(frame):
+            return frame if self.with_means else frame.with_note(BlockMeans(frame.planes))
         if not self.with_means:
             frame = frame.with_note(BlockMeans(tuple(canvas.means() for canvas in canvases)))
         return frame.with_planes(canvas.pixels(self.with_means) for canvas in canvases)

@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, get_args, get_type_hints
 
@@ -49,6 +49,15 @@ class Stage(Named):
     def splittable(self) -> bool:
         """Whether a segment, given its context, yields the frames that a single pass does."""
         return True
+
+    @property
+    def pixel_context(self) -> int | None:
+        """How many pixels on each side an output pixel can depend on. None: any of the picture."""
+        return None
+
+    def in_parts(self) -> "Sequence[Stage]":
+        """Stages that do its work in a row. With a slow part apart, `tune` need not repeat it for a quick one."""
+        return (self,)
 
     def fuse(self, following: "Stage") -> "Stage | None":
         """One stage that does the work of this and of the only stage that reads it, if there is one."""
