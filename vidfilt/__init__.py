@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from vidfilt.core.alignment import Alignment, align
     from vidfilt.core.clip import Clip
     from vidfilt.core.errors import PipelineError, VidfiltError
     from vidfilt.core.frame import Format, Frame
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from vidfilt.spectral.spectrum import Spectrum, shrink_rule
     from vidfilt.spectral.synthesis import BlockMeans
     from vidfilt.spectral.transform import Transform
+    from vidfilt.stages.aligned import AlignedFilter
     from vidfilt.stages.filters import FrameFilter, Window, WindowFilter, neighbourhoods
     from vidfilt.stages.job import Job, Report
     from vidfilt.stages.metric import Meter, Metric, Scoreboard, paired
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
     from vidfilt.stages.stage import Stage
 
 _MODULES = {
+    "core.alignment": "Alignment align",
+    "stages.aligned": "AlignedFilter",
     "core.clip": "Clip",
     "core.errors": "PipelineError VidfiltError",
     "stages.filters": "FrameFilter Window WindowFilter neighbourhoods",
@@ -54,11 +58,11 @@ _MODULES = {
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 __all__ = [
-    "BlockMeans", "Blocks", "Clip", "Format", "Frame", "FrameFilter", "Gain", "Job", "Meter", "Metric", "Motion",
-    "NoiseProfile", "Pipeline", "PipelineError", "Plane", "PlaneNoise", "Registered", "Registry", "Report",
-    "Scoreboard", "Spectrum", "Stage", "Time", "Transform", "VidfiltError", "Window", "WindowFilter", "denoise",
-    "hookimpl", "in_parallel", "kernel", "load_registry", "neighbourhoods", "new_plane", "paired", "parallel",
-    "shrink_rule",
+    "AlignedFilter", "Alignment", "BlockMeans", "Blocks", "Clip", "Format", "Frame", "FrameFilter", "Gain", "Job",
+    "Meter", "Metric", "Motion", "NoiseProfile", "Pipeline", "PipelineError", "Plane", "PlaneNoise", "Registered",
+    "Registry", "Report", "Scoreboard", "Spectrum", "Stage", "Time", "Transform", "VidfiltError", "Window",
+    "WindowFilter", "align", "denoise", "hookimpl", "in_parallel", "kernel", "load_registry", "neighbourhoods",
+    "new_plane", "paired", "parallel", "shrink_rule",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -174,6 +174,15 @@ class Emitter:
             value = self.builder.fadd(value, self.shuffle(value, value, [i ^ step for i in range(self.lanes)]))
         return self.builder.extract_element(value, I32(0))
 
+    def totals(self, vectors: Sequence[Vector]) -> list[Any]:
+        """The sum of each vector's lanes, all at once. It takes as many vectors as there are lanes, or fewer."""
+        sums = [each.value for each in (*vectors, *[self.zero] * (self.lanes - len(vectors)))]
+        halves = [range(first, 2 * self.lanes, 2) for first in (0, 1)]
+        while len(sums) > 1:
+            pairs = zip(sums[::2], sums[1::2], strict=True)
+            sums = [self.builder.fadd(*(self.shuffle(*pair, half) for half in halves)) for pair in pairs]
+        return [self.builder.extract_element(sums[0], I32(n)) for n in range(len(vectors))]
+
     @contextmanager
     def across(self, count: Any) -> Iterator[Any]:
         """A loop over the first index of each vector that `count` floats reach into."""
@@ -188,7 +197,8 @@ def routine(lanes: int, result: Any, *arguments: Any) -> Callable[[Callable[...,
     def define(emit: Callable[..., Any]) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             given = zip(cgutils.unpack_tuple(builder, values[0]), signature.args[0], arguments, strict=True)
-            return emit(Emitter(builder, lanes), *(context.cast(builder, *each) for each in given))
+            value = emit(Emitter(builder, lanes), *(context.cast(builder, *each) for each in given))
+            return context.make_tuple(builder, result, value) if isinstance(value, list) else value
 
         def typer(_: Any, *values: Any) -> Any:
             return result(types.StarArgTuple.from_types(values)), lower

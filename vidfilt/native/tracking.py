@@ -1,0 +1,253 @@
+"""The loops that find where each 8 x 8 cell of a picture lies in another, and fetch it from there.
+
+A cell moves as a whole, so its interpolation is separable and reads whole rows: no pixel is gathered.
+Importing this module imports numba.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from vidfilt.native.jit import kernel
+from vidfilt.native.vectors import FLOATS, INDEX, SCALAR, VOID, Emitter, Vector, advance, floats_at, on_stack, routine
+
+Floats = NDArray[np.float32]
+
+CELL = 8
+RIM = 16  # pixels round the picture that is aligned to, so that its cells can hang over the edge
+PHASES = 64  # places between two pixels
+STEPS = 3  # the most Lucas-Kanade steps for a cell
+DISTINCT = np.float32(0.4)  # pixels by which a candidate must differ from those already tried
+DOUBT = np.float32(1.2)  # how much better than the expected vector another must fit
+SETTLED = np.float32(0.12)  # a step this short needs no other after it
+GAIN = np.float32(0.8)  # central differences understate fine gradients, which makes a full step overshoot
+PRIOR = np.float32(1.0)  # the pull towards where a step starts, against gradients in units of the mismatch
+SHARE = np.float32(0.5)  # the weight of an adjacent cell's equations, if it moves alike
+ALIKE = np.float32(0.3)  # the squared difference of vectors at which that weight has fallen to a quarter
+LEVEL = np.float32(0.8 / CELL**2)  # most of a change in brightness is no sign of motion
+ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
+
+
+def lanczos(taps: int) -> Floats:
+    """[phase, tap], corrected so that a ramp is moved by exactly the phase."""
+    distances = np.arange(1 - taps // 2, 1 + taps // 2) - np.arange(PHASES)[:, None] / PHASES
+    weights = np.sinc(distances) * np.sinc(distances / (taps / 2))
+    weights[0] = distances[0] == 0
+    weights /= weights.sum(axis=1, keepdims=True)
+    drift = (weights * distances).sum(axis=1)
+    weights[:, taps // 2 - 1] += drift
+    weights[:, taps // 2] -= drift
+    return np.asarray(weights, np.float32)
+
+
+SHORT, LONG = lanczos(4), lanczos(8)
+
+
+def _dot(a: Sequence[Vector], b: Sequence[Vector]) -> Vector:
+    return reduce(add, (x * y for x, y in zip(a, b, strict=True)))
+
+
+def _rows(code: Emitter, pointer: Any, stride: Any, count: int) -> list[Any]:
+    return [code.at(pointer, stride, row) for row in range(count)]
+
+
+def _interpolator(size: int, taps: int) -> Any:
+    @routine(size, VOID, FLOATS, INDEX, FLOATS, FLOATS, FLOATS, INDEX)
+    def interpolate(code: Emitter, source: Any, stride: Any, down: Any, across: Any, result: Any, pitch: Any) -> None:
+        weights = [code.broadcast(across, tap) for tap in range(taps)]
+        starts = _rows(code, source, stride, size + taps - 1)
+        rows = [_dot(weights, [code.load(start, tap) for tap in range(taps)]) for start in starts]
+        weights = [code.broadcast(down, tap) for tap in range(taps)]
+        for y, start in enumerate(_rows(code, result, pitch, size)):
+            code.store(start, 0, _dot(weights, rows[y : y + taps]))
+
+    return interpolate
+
+
+rough_cell, fine_cell, half_cell = _interpolator(CELL, 4), _interpolator(CELL, 8), _interpolator(CELL // 2, 4)
+scratch = on_stack(types.float32, 4 * CELL * CELL)
+
+
+def _gradients(code: Emitter, here: Any, stride: Any) -> tuple[list[Vector], list[Vector], list[Vector]]:
+    """A cell's rows, and twice their slopes down and across."""
+    starts = _rows(code, code.at(here, stride, -1), stride, CELL + 2)
+    rows = [code.load(start) for start in starts]
+    down = [below - above for above, below in zip(rows, rows[2:], strict=False)]
+    return rows[1:-1], down, [code.load(start, 1) - code.load(start, -1) for start in starts[1:-1]]
+
+
+@routine(CELL, types.UniTuple(SCALAR, 5), FLOATS, INDEX)
+def structure(code: Emitter, here: Any, stride: Any) -> list[Any]:
+    """The sums yy, xy, xx, y and x of a cell's gradients."""
+    _, y, x = _gradients(code, here, stride)
+    return code.totals([_dot(y, y), _dot(x, y), _dot(x, x), reduce(add, y), reduce(add, x)])
+
+
+@routine(CELL, types.UniTuple(SCALAR, 4), FLOATS, INDEX, FLOATS)
+def difference(code: Emitter, here: Any, stride: Any, there: Any) -> list[Any]:
+    """The sums tt, yt, xt and t of a cell's difference from another."""
+    rows, y, x = _gradients(code, here, stride)
+    t = [row - code.load(there, CELL * n) for n, row in enumerate(rows)]
+    return code.totals([_dot(t, t), _dot(y, t), _dot(x, t), reduce(add, t)])
+
+
+@kernel
+def copy_clamped(pixels: Any, height: int, width: int, top: int, left: int, size: int, result: Any) -> None:
+    """A square that reaches over the edge, where the last pixels repeat."""
+    for y in range(size):
+        row = min(max(top + y, 0), height - 1) * width
+        for x in range(size):
+            result[y * size + x] = pixels[row + min(max(left + x, 0), width - 1)]
+
+
+@kernel
+def locate(pixel: int, shift: np.float32, taps: int) -> tuple[int, int]:
+    """The first pixel that an interpolation reads, and where its weights start in their table."""
+    steps = int(np.floor(shift * np.float32(PHASES) + HALF))
+    return pixel + (steps >> 6) + 1 - taps // 2, (steps & (PHASES - 1)) * taps
+
+
+@kernel
+def carry(vectors: Floats, top: int, left: int, field: Floats, cell: int, result: Floats) -> None:
+    """Each vector, continued by the motion at the place where it ends."""
+    scale = np.float32(1 / cell)
+    for i in range(vectors.shape[0]):
+        for j in range(vectors.shape[1]):
+            dy, dx = vectors[i, j, 0], vectors[i, j, 1]
+            row = min(max(int((np.float32(top + CELL * i + CELL // 2) + dy) * scale), 0), field.shape[0] - 1)
+            column = min(max(int((np.float32(left + CELL * j + CELL // 2) + dx) * scale), 0), field.shape[1] - 1)
+            result[i, j, 0], result[i, j, 1] = dy + field[row, column, 0], dx + field[row, column, 1]
+
+
+@kernel
+def search(
+    here: Floats, there: Floats, guesses: Floats, places: tuple[int, int, int, int], weights: Floats, found: Floats
+) -> None:
+    """Each cell's best vector, and the Lucas-Kanade equations there: found[(dy, dx, yy, xy, xx, y, x), row, column].
+
+    `places` has the top and left of the cells, and of the guesses' cells. A cell tries the mean of the guesses that it
+    overlaps, each of them, the cells just done, and standing still. `here` has a rim, and `found` one of a cell.
+    """
+    (height, width), stride = there.shape, here.shape[1]
+    rows, columns = guesses.shape[:2]
+    pixels, table = floats_at(there.ctypes.data, 0), floats_at(weights.ctypes.data, 0)
+    tries, edge, patch = scratch(), scratch(), scratch()
+    for i in range(rows):
+        top = places[0] + CELL * i
+        upper, lower = max((top - places[2]) >> 3, 0), min((top + CELL - 1 - places[2]) >> 3, rows - 1)
+        for j in range(columns):
+            left = places[1] + CELL * j
+            first, last = max((left - places[3]) >> 3, 0), min((left + CELL - 1 - places[3]) >> 3, columns - 1)
+            for axis in range(2):
+                a, b = guesses[upper, first, axis], guesses[upper, last, axis]
+                c, d = guesses[lower, first, axis], guesses[lower, last, axis]
+                tries[axis] = (a + b + c + d) * np.float32(0.25)
+                tries[2 + axis], tries[4 + axis], tries[6 + axis], tries[8 + axis] = a, b, c, d
+                tries[10 + axis], tries[12 + axis] = found[axis, i + 1, j], found[axis, i, j + 1]
+                tries[14 + axis] = ZERO
+            cell = floats_at(here.ctypes.data, (top + RIM) * stride + left + RIM)
+            yy, xy, xx, y, x = structure(cell, stride)
+            yy, xy, xx = yy - LEVEL * y * y, xy - LEVEL * x * y, xx - LEVEL * x * x
+            best, mismatch, dy, dx, pull_y, pull_x, tried = np.float32(np.inf), ONE, ZERO, ZERO, ZERO, ZERO, 0
+            for n in range(8 + STEPS - 1):
+                if n < 8:
+                    try_y, try_x, near = tries[2 * n], tries[2 * n + 1], False
+                    for m in range(tried):
+                        near |= max(abs(tries[2 * m] - try_y), abs(tries[2 * m + 1] - try_x)) < DISTINCT
+                    if near:
+                        continue
+                    tries[2 * tried], tries[2 * tried + 1] = try_y, try_x
+                    tried += 1
+                else:
+                    a, d = yy + PRIOR * mismatch, xx + PRIOR * mismatch
+                    scale = ONE / (a * d - xy * xy)
+                    step_y, step_x = (d * pull_y - xy * pull_x) * scale, (a * pull_x - xy * pull_y) * scale
+                    if not max(abs(step_y), abs(step_x)) >= SETTLED:
+                        break
+                    try_y, try_x = dy + min(max(step_y, -ONE), ONE), dx + min(max(step_x, -ONE), ONE)
+                (row, down), (column, across) = locate(top, try_y, 4), locate(left, try_x, 4)
+                source, pitch = advance(pixels, row * width + column), width
+                if not (0 <= row <= height - CELL - 3 and 0 <= column <= width - CELL - 3):
+                    source, pitch = edge, CELL + 3
+                    copy_clamped(pixels, height, width, row, column, pitch, edge)
+                rough_cell(source, pitch, advance(table, down), advance(table, across), patch, CELL)
+                tt, yt, xt, t = difference(cell, stride, patch)
+                tt = tt - LEVEL * t * t + np.float32(0.01)
+                cost = tt * DOUBT if 0 < n < 8 else tt
+                if cost < (best if n < 8 else mismatch):
+                    best, mismatch, dy, dx = cost, tt, try_y, try_x
+                    pull_y, pull_x = (GAIN + GAIN) * (yt - LEVEL * y * t), (GAIN + GAIN) * (xt - LEVEL * x * t)
+                elif n >= 8:
+                    break
+            scale = ONE / mismatch
+            values = dy, dx, yy * scale, xy * scale, xx * scale, pull_y * scale, pull_x * scale
+            for n in range(7):
+                found[n, i + 1, j + 1] = values[n]
+
+
+@kernel
+def pool(found: Floats, sums: Floats, result: Floats) -> None:
+    """One more step for each cell, by its own equations and those of the adjacent cells that move with it."""
+    rows, columns = result.shape[:2]
+    for i in range(rows):
+        own_y, own_x = found[0, i + 1][1:], found[1, i + 1][1:]
+        for j in range(columns):
+            sums[0, j], sums[1, j], sums[2, j], sums[3, j], sums[4, j] = PRIOR, 0, PRIOR, 0, 0
+        for k in range(i, i + 3):
+            for m in range(3):
+                most, shift = ONE if k == i + 1 and m == 1 else SHARE, np.uintp(m)
+                for j in range(columns):
+                    at = np.uintp(j) + shift
+                    dy, dx = found[0, k, at] - own_y[j], found[1, k, at] - own_x[j]
+                    share = ALIKE / (ALIKE + dy * dy + dx * dx)
+                    sums[5, j] = most * share * share
+                    sums[6, j] = found[5, k, at] + found[2, k, at] * dy + found[3, k, at] * dx
+                    sums[7, j] = found[6, k, at] + found[3, k, at] * dy + found[4, k, at] * dx
+                for n in range(3):
+                    for j in range(columns):
+                        sums[n, j] += sums[5, j] * found[2 + n, k, np.uintp(j) + shift]
+                for n in range(2):
+                    for j in range(columns):
+                        sums[3 + n, j] += sums[5, j] * sums[6 + n, j]
+        for j in range(columns):
+            yy, xy, xx, y, x = sums[0, j], sums[1, j], sums[2, j], sums[3, j], sums[4, j]
+            scale = ONE / max(yy * xx - xy * xy, PRIOR * PRIOR)
+            result[i, j, 0] = own_y[j] + min(max((xx * y - xy * x) * scale, -ONE), ONE)
+            result[i, j, 1] = own_x[j] + min(max((yy * x - xy * y) * scale, -ONE), ONE)
+
+
+@kernel
+def warp(
+    plane: Floats, vectors: Floats, cells: tuple[int, int, int, int], top: int, left: int, table: Floats, result: Floats
+) -> None:
+    """Fill `result`, which starts at `top` and `left`. `cells` has their top, left, height and width in this plane."""
+    (height, width), (rows, columns), taps = plane.shape, result.shape, table.shape[1]
+    size = CELL if taps == 8 else CELL // 2
+    tall, wide = min(cells[2], size), min(cells[3], size)
+    pixels, weights = floats_at(plane.ctypes.data, 0), floats_at(table.ctypes.data, 0)
+    scale_y, scale_x, reach = np.float32(cells[2] / CELL), np.float32(cells[3] / CELL), size + taps - 1
+    edge, patch = scratch(), scratch()
+    for y in range(-((top - cells[0]) % tall), rows, tall):
+        i, start = (top + y - cells[0]) // cells[2], (left - cells[1]) // wide
+        for count, x in enumerate(range(-((left - cells[1]) % wide), columns, wide)):
+            j = (start + count) >> (cells[3] > wide)
+            row, down = locate(top + y, vectors[i, j, 0] * scale_y, taps)
+            column, across = locate(left + x, vectors[i, j, 1] * scale_x, taps)
+            source, stride = advance(pixels, row * width + column), width
+            if not (0 <= row <= height - reach and 0 <= column <= width - reach):
+                source, stride = edge, reach
+                copy_clamped(pixels, height, width, row, column, reach, edge)
+            inside = 0 <= y <= rows - size and 0 <= x <= columns - size
+            target, pitch = (floats_at(result.ctypes.data, y * columns + x), columns) if inside else (patch, size)
+            if taps == 8:
+                fine_cell(source, stride, advance(weights, down), advance(weights, across), target, pitch)
+            else:
+                half_cell(source, stride, advance(weights, down), advance(weights, across), target, pitch)
+            for m in range(max(-y, 0), 0 if inside else min(tall, rows - y)):
+                for n in range(max(-x, 0), min(wide, columns - x)):
+                    result[y + m, x + n] = patch[m * size + n]
