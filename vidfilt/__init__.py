@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from vidfilt.core.planes import Plane, new_plane
     from vidfilt.jobs.api import Pipeline, denoise
     from vidfilt.native.jit import kernel
+    from vidfilt.native.model import Model
     from vidfilt.native.threads import in_parallel, parallel
     from vidfilt.spectral.blocks import Blocks
     from vidfilt.spectral.rules import Gain
@@ -39,6 +40,7 @@ _MODULES = {
     "stages.filters": "FrameFilter Window WindowFilter neighbourhoods",
     "core.frame": "Format Frame",
     "native.jit": "kernel",
+    "native.model": "Model",
     "stages.job": "Job Report",
     "stages.metric": "Meter Metric Scoreboard paired",
     "core.motion": "Motion",
@@ -59,7 +61,8 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names.s
 
 __all__ = [
     "AlignedFilter", "Alignment", "BlockMeans", "Blocks", "Clip", "Format", "Frame", "FrameFilter", "Gain", "Job",
-    "Meter", "Metric", "Motion", "NoiseProfile", "Pipeline", "PipelineError", "Plane", "PlaneNoise", "Registered",
+    "Meter", "Metric", "Model",
+    "Motion", "NoiseProfile", "Pipeline", "PipelineError", "Plane", "PlaneNoise", "Registered",
     "Registry", "Report", "Scoreboard", "Spectrum", "Stage", "Time", "Transform", "VidfiltError", "Window",
     "WindowFilter", "align", "denoise", "hookimpl", "in_parallel", "kernel", "load_registry", "neighbourhoods",
     "new_plane", "paired", "parallel", "shrink_rule",

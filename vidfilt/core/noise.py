@@ -1,4 +1,4 @@
-"""What noise is like: its spectrum in each plane, and how it varies with brightness."""
+"""What noise is like: its spectrum in each plane, and how it varies with brightness and place."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -21,12 +21,14 @@ class PlaneNoise:
 
     `spectrum[t, y, x]` is its variance at 0 to 8 sixteenths of a cycle per frame or pixel, so
     white noise has sigma² throughout. At a brightness in `levels`, the variance is that times the
-    matching entry of `factors`. Brightness is the luma, or for RGB the plane itself.
+    matching entry of `factors`. Brightness is the luma, or for RGB the plane itself. If there is a
+    `map`, the variance is multiplied by that too. Its cells tile the plane evenly, and their mean is about 1.
     """
 
     spectrum: Plane
     levels: tuple[float, ...] = (0.0,)
     factors: tuple[float, ...] = (1.0,)
+    map: Plane | None = None
 
     @classmethod
     def white(cls, sigma: float) -> "PlaneNoise":
@@ -50,6 +52,22 @@ class PlaneNoise:
 
     def factor(self, brightness: ArrayLike) -> Plane:
         return np.asarray(np.interp(np.asarray(brightness, float), self.levels, self.factors), np.float32)
+
+    def map_at(self, rows: ArrayLike, columns: ArrayLike) -> Plane:
+        """[row, column]: the map's factors on a grid of places, given as shares of the plane's height and width."""
+        values = np.ones((1, 1), np.float32) if self.map is None else self.map
+        for shares in columns, rows:
+            places = np.clip(np.asarray(shares, np.float32) * values.shape[1] - 0.5, 0, values.shape[1] - 1)
+            before, part = places.astype(np.intp), (places % 1)[:, None]
+            lines = np.ascontiguousarray(values.T)
+            values = lines[before] + part * np.diff(lines, axis=0, append=lines[-1:])[before]
+        return values
+
+    def sigmas(self, brightness: ArrayLike) -> Plane:
+        """The standard deviation at each pixel of a picture of the brightness, which may be of any size."""
+        factors = self.factor(brightness)
+        factors *= self.map_at(*((np.arange(size) + 0.5) / size for size in factors.shape))
+        return np.asarray(self.sigma * np.sqrt(factors), np.float32)
 
     def scaled(self, strength: float) -> "PlaneNoise":
         """With sigma multiplied by `strength`."""
@@ -77,7 +95,7 @@ class NoiseProfile:
             levels = np.linspace(min(known), max(known), MAX_LEVELS) if known else np.zeros(1)
             powers = shares * [plane.spectrum.mean() + 1e-12 for plane in planes]
             factors = np.average([plane.factor(levels) for plane in planes], axis=0, weights=powers)
-            return PlaneNoise(spectrum, tuple(levels.tolist()), tuple(factors.tolist()))
+            return PlaneNoise(spectrum, tuple(levels.tolist()), tuple(factors.tolist()), _mean_map(planes, powers))
 
         return cls(tuple(map(blend, *(profile.planes for profile in profiles))))
 
@@ -92,3 +110,11 @@ class NoiseProfile:
     def save(self, path: str | Path) -> None:
         planes = [{"levels": p.levels, "factors": p.factors, "spectrum": p.spectrum.tolist()} for p in self.planes]
         Path(path).write_text(noise_file.text_of(planes), "utf-8")
+
+
+def _mean_map(planes: Sequence[PlaneNoise], weights: ArrayLike) -> Plane | None:
+    shapes = [plane.map.shape for plane in planes if plane.map is not None]
+    if not shapes:
+        return None
+    centres = [(np.arange(size) + 0.5) / size for size in max(shapes)]
+    return np.asarray(np.average([plane.map_at(*centres) for plane in planes], axis=0, weights=weights), np.float32)
