@@ -27,13 +27,14 @@ class Removed(Metric):
 
 
 class Leak(Metric):
-    """How strongly the result's fine detail shows in the removed luma. At 0.1, a tenth as strongly; near 0 is best.
+    """How strongly the result's fine detail shows in the removed luma. At 0.1, a tenth as strongly.
 
-    It is a slope and not a correlation, which would fall again as a filter wipes detail out.
+    It is a slope and not a correlation, which would fall again as a filter wipes detail out. It is no
+    guide to strength: noise that a weak filter leaves in the result raises it too.
     """
 
     needs_truth = False
-    better = None  # it is negative for a filter that sharpens
+    better = None
     decimals = 3
 
     def measure(self, test: Sequence[Frame], reference: Sequence[Frame], format: Format) -> float:

@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+import re
 import shutil
 import subprocess
 
@@ -134,6 +135,8 @@ def test_the_page_works_offline_in_chromium(report):
         expect(article).to_contain_text("no number picks a winner")
         page.set_viewport_size({"width": 380, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= 380
+        assert article.locator(".scroll").evaluate("table => table.scrollWidth <= table.clientWidth")
+        expect(article.locator(".curves svg")).to_have_attribute("viewBox", re.compile(r"0 0 3\d\d "))  # text unscaled
         page.get_by_role("button", name="gone.mkv").click()
         expect(article.locator(".error")).to_contain_text("gone.mkv")
         assert troubles == []

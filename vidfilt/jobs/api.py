@@ -127,6 +127,16 @@ class Pipeline:
         )
 
 
+def from_recipe(recipe: Recipe, settings: Mapping[str, Item], registry: Registry) -> Pipeline:
+    """For the host's tools: a pipeline whose errors keep the lines of the file that the recipe came from."""
+    return Pipeline.__new__(Pipeline)._check(recipe, settings, registry)
+
+
+def nodes_of(pipeline: Pipeline) -> Sequence[Node]:
+    """For the host's tools: a pipeline's checked graph."""
+    return pipeline._nodes
+
+
 def _items(settings: Mapping[str, Any]) -> dict[str, Item]:
     return {key: Item.of(value, Place(key)) for key, value in settings.items()}
 

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import yaml
 
-from vidfilt.jobs.api import Pipeline
+from vidfilt.jobs.api import Pipeline, from_recipe, nodes_of
 from vidfilt.media.containers import is_writable
 from vidfilt.pipeline.reader import Item, Place, read_file, read_setting
 from vidfilt.pipeline.recipe import Recipe, find
@@ -38,7 +38,7 @@ class Chain:
     def load(self, registry: Registry) -> Pipeline:
         """The pipeline, in which no encode stage writes anything."""
         pipeline = build(*self._document(registry), registry, self.settings)
-        encoders = [node.id or "encode" for node in pipeline._nodes if node.stage.name == "encode"]
+        encoders = [node.id or "encode" for node in nodes_of(pipeline) if node.stage.name == "encode"]
         return pipeline.set({f"{name}.path": None for name in encoders})
 
     def _document(self, registry: Registry) -> tuple[Item, Path]:
@@ -86,8 +86,7 @@ class _AsTyped(yaml.SafeDumper):
 
 
 def build(document: Item, folder: Path, registry: Registry, settings: Mapping[str, Item] | None = None) -> Pipeline:
-    """A pipeline whose errors keep the lines of the file that the document came from."""
-    return Pipeline.__new__(Pipeline)._check(Recipe.parse(document, folder), settings or {}, registry)
+    return from_recipe(Recipe.parse(document, folder), settings or {}, registry)
 
 
 def document(stages: Iterable[object], place: Place) -> Item:

@@ -1,7 +1,7 @@
 "use strict";
 // Names come from users' files, so they only ever reach the page as textContent.
 
-const CHART = { width: 520, height: 320, left: 50, right: 14, top: 16, bottom: 42 };
+const CHART = { widest: 520, height: 320, left: 50, right: 14, top: 16, bottom: 42 };
 
 function draw(parent, tag, attributes, text) {
   const node = document.createElementNS(parent.namespaceURI, tag);
@@ -35,9 +35,14 @@ function logAxis(values, title) {
   return { title, ticks: ticks.filter((tick) => tick >= low && tick <= high), share };
 }
 
+// A narrow chart is drawn narrow, since scaling it down would shrink its text.
+function widthOf(svg) {
+  return Math.min(CHART.widest, svg.clientWidth || CHART.widest);
+}
+
 // Draws the grid, and returns the function from values to places.
 function plot(svg, across, up) {
-  const { width, height, left, right, top, bottom } = CHART, floor = height - bottom;
+  const { height, left, right, top, bottom } = CHART, width = widthOf(svg), floor = height - bottom;
   const x = (value) => left + across.share(value) * (width - left - right);
   const y = (value) => floor - up.share(value) * (floor - top);
   const short = (value) => +value.toPrecision(8);
@@ -71,14 +76,16 @@ function drawTrade(svg, table, name) {
     const [x, y] = place(points[number]);
     const dot = draw(svg, "circle", { cx: x, cy: y, r: 6, fill: row.colour });
     draw(dot, "title", {}, `${row.name}: ${row.labels[name]} at ${row.labels.speed}`);
-    const text = row.name.length > 32 ? `${row.name.slice(0, 14)}…${row.name.slice(-17)}` : row.name;
-    const length = 6.8 * text.length;
-    const spots = [0, -14, 14].flatMap((rise) => [x + 10, x - 10 - length].map((from) => ({ from, to: from + length, y: y + rise })));
+    const half = Math.floor(widthOf(svg) / 33);
+    const text = row.name.length > 2 * half + 1 ? `${row.name.slice(0, half)}…${row.name.slice(-half)}` : row.name;
+    const length = 7.4 * text.length;
+    const starts = [x + 10, x - 10 - length, x - length / 2];
+    const spots = [0, -16, 16].flatMap((rise) => starts.map((from) => ({ from, to: from + length, y: y + rise })));
     const clear = (spot) => !taken.some((o) => o.from < spot.to && spot.from < o.to && Math.abs(o.y - spot.y) < 12);
-    const spot = spots.find((each) => each.from > CHART.left && each.to < CHART.width && clear(each));
+    const spot = spots.find((each) => each.from > CHART.left && each.to < widthOf(svg) && clear(each));
     if (!spot) return;
     taken.push(spot);
-    const anchor = spot.from > x ? { x: spot.from } : { x: spot.to, "text-anchor": "end" };
+    const anchor = spot.to > x ? { x: spot.from } : { x: spot.to, "text-anchor": "end" };
     draw(svg, "text", { class: "label", ...anchor, y: spot.y + 4, style: `fill: ${row.colour}` }, text);
   });
 }
@@ -108,4 +115,5 @@ function setUpChart(section, table, has, render) {
   select.append(...names.map((name) => new Option(name, name)));
   select.onchange = () => render(section.querySelector("svg"), table, select.value);
   select.onchange();
+  new ResizeObserver(() => section.clientWidth && requestAnimationFrame(select.onchange)).observe(section);
 }
