@@ -10,25 +10,27 @@ from operator import add
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numpy.typing import NDArray
 
 from vidfilt.native.jit import kernel
-from vidfilt.native.vectors import FLOATS, INDEX, SCALAR, VOID, Emitter, Vector, advance, floats_at, on_stack, routine
+from vidfilt.native.vectors import FLOATS, I64, INDEX, SCALAR, VOID, Emitter, Vector, advance, floats_at, on_stack, routine
 
 Floats = NDArray[np.float32]
 
 CELL = 8
 RIM = 16  # pixels round the picture that is aligned to, so that its cells can hang over the edge
 PHASES = 64  # places between two pixels
-STEPS = 3  # the most Lucas-Kanade steps for a cell
-DISTINCT = np.float32(0.4)  # pixels by which a candidate must differ from those already tried
+AHEAD = 64  # pixels along a row that are asked for before they are needed
+TRIES = 8  # candidates for a cell
+FITS = np.float32(0.08)  # a mismatch this small, against the gradients' power, ends the search for a better one
+DISTINCT = 0.6  # pixels by which a candidate must differ from those already tried
 DOUBT = np.float32(1.2)  # how much better than the expected vector another must fit
-SETTLED = np.float32(0.12)  # a step this short needs no other after it
+SETTLED = np.float32(0.2)  # a step this short needs no other after it
 GAIN = np.float32(0.8)  # central differences understate fine gradients, which makes a full step overshoot
-PRIOR = np.float32(1.0)  # the pull towards where a step starts, against gradients in units of the mismatch
-SHARE = np.float32(0.5)  # the weight of an adjacent cell's equations, if it moves alike
-ALIKE = np.float32(0.3)  # the squared difference of vectors at which that weight has fallen to a quarter
+PRIOR = np.float32(0.5)  # the pull towards where a step starts, against gradients in units of the mismatch
+ALIKE = np.float32(0.6)  # the squared difference of vectors at which an adjacent cell counts a quarter
 LEVEL = np.float32(0.8 / CELL**2)  # most of a change in brightness is no sign of motion
 ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
@@ -61,6 +63,8 @@ def _interpolator(size: int, taps: int) -> Any:
     def interpolate(code: Emitter, source: Any, stride: Any, down: Any, across: Any, result: Any, pitch: Any) -> None:
         weights = [code.broadcast(across, tap) for tap in range(taps)]
         starts = _rows(code, source, stride, size + taps - 1)
+        for start in starts[-size:]:  # the processor follows no more than a few rows by itself
+            code.prefetch(code.at(start, AHEAD))
         rows = [_dot(weights, [code.load(start, tap) for tap in range(taps)]) for start in starts]
         weights = [code.broadcast(down, tap) for tap in range(taps)]
         for y, start in enumerate(_rows(code, result, pitch, size)):
@@ -85,6 +89,8 @@ def _gradients(code: Emitter, here: Any, stride: Any) -> tuple[list[Vector], lis
 def structure(code: Emitter, here: Any, stride: Any) -> list[Any]:
     """The sums yy, xy, xx, y and x of a cell's gradients."""
     _, y, x = _gradients(code, here, stride)
+    for start in _rows(code, here, stride, CELL):
+        code.prefetch(code.at(start, AHEAD))
     return code.totals([_dot(y, y), _dot(x, y), _dot(x, x), reduce(add, y), reduce(add, x)])
 
 
@@ -94,6 +100,19 @@ def difference(code: Emitter, here: Any, stride: Any, there: Any) -> list[Any]:
     rows, y, x = _gradients(code, here, stride)
     t = [row - code.load(there, CELL * n) for n, row in enumerate(rows)]
     return code.totals([_dot(t, t), _dot(y, t), _dot(x, t), reduce(add, t)])
+
+
+@routine(TRIES, INDEX, FLOATS, SCALAR, SCALAR)
+def distant(code: Emitter, tries: Any, dy: Any, dx: Any) -> Any:
+    """A bit for each candidate that is distinct from a vector. None is, if either is NaN."""
+    apart = [code.load(tries) - code.splat(dy), code.load(tries, TRIES) - code.splat(dx)]
+    far = code.builder.fcmp_ordered(">", _dot(apart, apart).value, code.constant(DISTINCT**2))
+    return code.builder.zext(code.builder.bitcast(far, ir.IntType(TRIES)), I64)
+
+
+@routine(1, INDEX, INDEX)
+def lowest_bit(code: Emitter, bits: Any) -> Any:
+    return code.builder.cttz(bits, ir.IntType(1)(0))
 
 
 @kernel
@@ -146,30 +165,16 @@ def search(
             for axis in range(2):
                 a, b = guesses[upper, first, axis], guesses[upper, last, axis]
                 c, d = guesses[lower, first, axis], guesses[lower, last, axis]
-                tries[axis] = (a + b + c + d) * np.float32(0.25)
-                tries[2 + axis], tries[4 + axis], tries[6 + axis], tries[8 + axis] = a, b, c, d
-                tries[10 + axis], tries[12 + axis] = found[axis, i + 1, j], found[axis, i, j + 1]
-                tries[14 + axis] = ZERO
+                tries[axis * TRIES] = (a + b + c + d) * np.float32(0.25)
+                others = a, d, b, c, found[axis, i + 1, j], found[axis, i, j + 1], ZERO
+                for n in range(1, TRIES):
+                    tries[axis * TRIES + n] = others[n - 1]
             cell = floats_at(here.ctypes.data, (top + RIM) * stride + left + RIM)
             yy, xy, xx, y, x = structure(cell, stride)
             yy, xy, xx = yy - LEVEL * y * y, xy - LEVEL * x * y, xx - LEVEL * x * x
-            best, mismatch, dy, dx, pull_y, pull_x, tried = np.float32(np.inf), ONE, ZERO, ZERO, ZERO, ZERO, 0
-            for n in range(8 + STEPS - 1):
-                if n < 8:
-                    try_y, try_x, near = tries[2 * n], tries[2 * n + 1], False
-                    for m in range(tried):
-                        near |= max(abs(tries[2 * m] - try_y), abs(tries[2 * m + 1] - try_x)) < DISTINCT
-                    if near:
-                        continue
-                    tries[2 * tried], tries[2 * tried + 1] = try_y, try_x
-                    tried += 1
-                else:
-                    a, d = yy + PRIOR * mismatch, xx + PRIOR * mismatch
-                    scale = ONE / (a * d - xy * xy)
-                    step_y, step_x = (d * pull_y - xy * pull_x) * scale, (a * pull_x - xy * pull_y) * scale
-                    if not max(abs(step_y), abs(step_x)) >= SETTLED:
-                        break
-                    try_y, try_x = dy + min(max(step_y, -ONE), ONE), dx + min(max(step_x, -ONE), ONE)
+            best, mismatch, dy, dx, pull_y, pull_x = np.float32(np.inf), ONE, ZERO, ZERO, ZERO, ZERO
+            untried, try_y, try_x, stepped = (1 << TRIES) - 1, tries[0], tries[TRIES], False
+            while True:
                 (row, down), (column, across) = locate(top, try_y, 4), locate(left, try_x, 4)
                 source, pitch = advance(pixels, row * width + column), width
                 if not (0 <= row <= height - CELL - 3 and 0 <= column <= width - CELL - 3):
@@ -178,12 +183,23 @@ def search(
                 rough_cell(source, pitch, advance(table, down), advance(table, across), patch, CELL)
                 tt, yt, xt, t = difference(cell, stride, patch)
                 tt = tt - LEVEL * t * t + np.float32(0.01)
-                cost = tt * DOUBT if 0 < n < 8 else tt
-                if cost < (best if n < 8 else mismatch):
+                cost = tt if untried & 1 or stepped else tt * DOUBT
+                if cost < (mismatch if stepped else best):
                     best, mismatch, dy, dx = cost, tt, try_y, try_x
                     pull_y, pull_x = (GAIN + GAIN) * (yt - LEVEL * y * t), (GAIN + GAIN) * (xt - LEVEL * x * t)
-                elif n >= 8:
+                if stepped:
                     break
+                untried &= distant(tries, try_y, try_x)
+                if untried and mismatch > FITS * (yy + xx):
+                    n = lowest_bit(untried)
+                    try_y, try_x = tries[n], tries[TRIES + n]
+                    continue
+                a, d = yy + PRIOR * mismatch, xx + PRIOR * mismatch
+                scale = ONE / (a * d - xy * xy)
+                step_y, step_x = (d * pull_y - xy * pull_x) * scale, (a * pull_x - xy * pull_y) * scale
+                if not max(abs(step_y), abs(step_x)) >= SETTLED:
+                    break
+                try_y, try_x, stepped = dy + min(max(step_y, -ONE), ONE), dx + min(max(step_x, -ONE), ONE), True
             scale = ONE / mismatch
             values = dy, dx, yy * scale, xy * scale, xx * scale, pull_y * scale, pull_x * scale
             for n in range(7):
@@ -200,12 +216,12 @@ def pool(found: Floats, sums: Floats, result: Floats) -> None:
             sums[0, j], sums[1, j], sums[2, j], sums[3, j], sums[4, j] = PRIOR, 0, PRIOR, 0, 0
         for k in range(i, i + 3):
             for m in range(3):
-                most, shift = ONE if k == i + 1 and m == 1 else SHARE, np.uintp(m)
+                shift = np.uintp(m)
                 for j in range(columns):
                     at = np.uintp(j) + shift
                     dy, dx = found[0, k, at] - own_y[j], found[1, k, at] - own_x[j]
                     share = ALIKE / (ALIKE + dy * dy + dx * dx)
-                    sums[5, j] = most * share * share
+                    sums[5, j] = share * share
                     sums[6, j] = found[5, k, at] + found[2, k, at] * dy + found[3, k, at] * dx
                     sums[7, j] = found[6, k, at] + found[3, k, at] * dy + found[4, k, at] * dx
                 for n in range(3):
