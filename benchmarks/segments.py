@@ -14,8 +14,8 @@ from pathlib import Path
 from common import VIDFILT, clean_clips, heading, row, timed, write_mosaic
 from vidfilt import Pipeline
 from vidfilt.jobs import cutting
-from vidfilt.jobs.task import margins
 from vidfilt.media import read_clip
+from vidfilt.pipeline.spans import margin
 
 SEGMENTS = 4
 TRIAL = 256, 144, 160  # width, height and frames
@@ -42,7 +42,7 @@ def main():
     options = parser.parse_args()
     clips = clean_clips(options.clip) if options.clip.is_dir() else {"clip": list(islice(read_clip(options.clip), 40))}
     pipeline = Pipeline.load(options.preset)
-    frames = SEGMENTS * max(cutting.LENGTH, cutting.CONTEXTS * max(margins(pipeline._nodes)))
+    frames = SEGMENTS * max(cutting.LENGTH, cutting.CONTEXTS * margin(pipeline._nodes))
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

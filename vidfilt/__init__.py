@@ -31,8 +31,10 @@ if TYPE_CHECKING:
     from vidfilt.stages.parameters import Registered, Time
     from vidfilt.stages.registry import Registry, hookimpl, load_registry
     from vidfilt.stages.stage import Stage
+    from vidfilt.stages.surveyor import Surveyor
 
 _MODULES = {
+    "stages.surveyor": "Surveyor",
     "core.alignment": "Alignment align",
     "stages.aligned": "AlignedFilter",
     "core.clip": "Clip",
@@ -61,11 +63,10 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names.s
 
 __all__ = [
     "AlignedFilter", "Alignment", "BlockMeans", "Blocks", "Clip", "Format", "Frame", "FrameFilter", "Gain", "Job",
-    "Meter", "Metric", "Model",
-    "Motion", "NoiseProfile", "Pipeline", "PipelineError", "Plane", "PlaneNoise", "Registered",
-    "Registry", "Report", "Scoreboard", "Spectrum", "Stage", "Time", "Transform", "VidfiltError", "Window",
-    "WindowFilter", "align", "denoise", "hookimpl", "in_parallel", "kernel", "load_registry", "neighbourhoods",
-    "new_plane", "paired", "parallel", "shrink_rule",
+    "Meter", "Metric", "Model", "Motion", "NoiseProfile", "Pipeline", "PipelineError", "Plane", "PlaneNoise",
+    "Registered", "Registry", "Report", "Scoreboard", "Spectrum", "Stage", "Surveyor", "Time", "Transform",
+    "VidfiltError", "Window", "WindowFilter", "align", "denoise", "hookimpl", "in_parallel", "kernel", "load_registry",
+    "neighbourhoods", "new_plane", "paired", "parallel", "shrink_rule",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

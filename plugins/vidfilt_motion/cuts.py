@@ -55,7 +55,7 @@ class DetectCuts(Stage):
     def _marked(self, clip: Clip, job: Job) -> Iterator[Frame]:
         changes: deque[Change | None] = deque([None] * 2 * RADIUS, maxlen=2 * RADIUS + 1)
         waiting: deque[Frame | None] = deque([None] * RADIUS)
-        previous, scenes = None, 1
+        previous = None
         for frame in chain(clip, [None] * RADIUS):
             small = None if frame is None else thumbnail(frame)
             changes.append(None if small is None or previous is None else change(previous, small))
@@ -63,9 +63,8 @@ class DetectCuts(Stage):
             previous = small
             if (middle := waiting.popleft()) is not None:
                 cut = self._is_cut(list(changes))
-                scenes += cut
+                job.add_up("scenes", middle, int(cut or middle.index == 0))
                 yield replace(middle, starts_scene=True) if cut else middle
-        job.tell("scenes", str(scenes), scenes)
 
     def _is_cut(self, changes: list[Change | None]) -> bool:
         own, others = changes.pop(RADIUS), sorted(each.error for each in changes if each)

@@ -40,6 +40,10 @@ class Ms2tAnalysis(Stage):
     def context(self) -> int:
         return self.depth or self.block
 
+    @property
+    def frames_held(self) -> float:
+        return 1 + 2 * self.context  # as they came, and as sums
+
     def _transform(self, registry: Registry) -> Transform:
         depth, hop = self.depth or self.block, self.hop or self.block // 2
         return Transform(

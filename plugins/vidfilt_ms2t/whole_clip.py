@@ -1,5 +1,6 @@
 """One transform of a whole clip, by which the poster of Komatsu, Tyon and Saito sets the DFT against the DCT."""
 
+import math
 from collections.abc import Iterator
 from itertools import islice
 from typing import Literal
@@ -29,6 +30,10 @@ class WholeClipShrink(Stage):
     @property
     def context(self) -> int:
         return 1 << 20  # every frame waits for the last
+
+    @property
+    def frames_held(self) -> float:
+        return math.inf
 
     @property
     def splittable(self) -> bool:

@@ -7,7 +7,6 @@ from itertools import islice
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from vidfilt import Clip, Format, Frame, Job, NoiseProfile, Registered, Stage
@@ -105,12 +104,14 @@ class EstimateNoise(Stage):
                     old, new, age = new, measure(list(recent)), 0
 
     def _noted(self, profiles: Iterator[tuple[Frame, NoiseProfile]], format: Format, job: Job) -> Iterator[Frame]:
-        total, count, last = np.zeros(len(format.plane_names)), 0, None
+        last = None
         for frame, profile in profiles:
             if profile is not last:
-                last, sigmas = profile, [plane.sigma for plane in profile.planes]
-            total, count = total + sigmas, count + 1
+                last, sigmas = profile, {n: p.sigma for n, p in zip(format.plane_names, profile.planes, strict=True)}
+            job.average("noise", frame, sigmas)
             yield frame.with_note(profile)
-        means = dict(zip(format.plane_names, (total / max(count, 1)).tolist(), strict=True))
-        words = ", ".join(f"{sigma:.1f} in {name.upper()}" for name, sigma in means.items())
-        job.tell("noise", f"sigma {words}" + " (as given)" * (not self.context), means)
+
+
+def noise_in_words(sigmas: dict[str, float], stage: Stage) -> str:
+    words = ", ".join(f"{sigma:.1f} in {name.upper()}" for name, sigma in sigmas.items())
+    return f"sigma {words}" + " (as given)" * (not stage.context)

@@ -40,7 +40,7 @@ def test_presets_give_the_frames_and_the_summary_of_a_single_pass(preset, monkey
     assert len(joined.data["segments"]["starts"]) == 3
     assert contents("joined.mkv") == contents("single.mkv")
     assert joined.data["scenes"] == single.data["scenes"] > 1
-    assert joined.data["noise"] == pytest.approx(single.data["noise"], rel=0.02)
+    assert joined.data["noise"] == single.data["noise"]
     assert f"{joined.data['noise']['y']:.1f} in Y" in joined.summary["noise"]
 
 
@@ -118,10 +118,9 @@ class Listing(Stage):
 @pytest.mark.parametrize(
     ("stage", "suffix", "reason"),
     [
-        ({"select": {"every": 2}}, ".mkv", "select needs the whole clip"),
         ({"ffmpeg": {"graph": "fps=10"}}, ".mkv", "ffmpeg needs the whole clip"),
-        (Slower(), ".mkv", "changes the frames' number or times"),
-        (Listing(), ".mkv", "writes a file of its own"),
+        (Slower(), ".mkv", "slower changes the frames' number or times"),
+        (Listing(), ".mkv", "listing writes a file of its own"),
         ("metrics", ".mkv", "metrics needs the whole clip"),
         ("detect_cuts", ".gif", "GIF"),
     ],

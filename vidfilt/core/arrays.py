@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vidfilt.core.clip import Clip
+from vidfilt.core.clip import Clip, repeatable
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Format, Frame
 
@@ -65,7 +65,10 @@ class ArrayLayout:
                 tuple(planes[:3]), Fraction(index) / format.rate, index, alpha=planes[3] if format.alpha else None
             )
 
-        return Clip(format, map(frame, range(count)))
+        def clip() -> Clip:
+            return Clip(format, map(frame, range(count)))
+
+        return repeatable(clip)
 
     def to_array(self, clip: Clip) -> NDArray[Any]:
         if len(set(clip.format.plane_shapes)) > 1:

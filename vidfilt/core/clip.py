@@ -1,12 +1,17 @@
 """A forward-only stream of frames."""
 
+import math
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
 from itertools import chain, groupby
 
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Format, Frame
+from vidfilt.core.retiming import retimed
 from vidfilt.native import threads
 
 
@@ -17,6 +22,8 @@ class Clip:
         self.format = format
         self._frames = iter(frames)
         self._feeds: Iterable[Clip] = ()  # closed with it: a generator that never started cannot do that
+        # Makes the clip anew, for a survey.
+        self._again: Callable[[], Clip] | None = partial(Clip, format, frames) if isinstance(frames, Sequence) else None
 
     def __iter__(self) -> Iterator[Frame]:
         return self._frames
@@ -46,12 +53,32 @@ class Clip:
         """Apply a generator function to each scene apart, so that nothing reaches across a cut."""
         return fed_by([self], self.format, chain.from_iterable(map(function, self.scenes())))
 
+    def retime(
+        self, ratio: Fraction, function: Callable[["Clip"], Iterable[Frame]], format: Format | None = None
+    ) -> "Clip":
+        """Apply a generator function that gives `ratio` frames for each that it reads, in the same time.
+
+        Its clip begins on a multiple of the ratio's denominator. It yields input frames, or `with_planes` of them,
+        and they get their indices, times, durations and cuts here. Give `format` if more than the rate changes.
+        """
+        old, ratio = self.format, Fraction(ratio)
+        count = old.frame_count and math.ceil(old.frame_count * ratio)
+        frames = retimed(self, old.rate, ratio, lambda frames: function(Clip(old, frames)))
+        return fed_by([self], replace(format or old, rate=old.rate * ratio, frame_count=count), frames)
+
     def fork(self, count: int) -> list["Clip"]:
         """Clips that each yield every frame. This is how one computation feeds several outputs."""
         if count == 1:
             return [self]
         fork = _Fork(self, count)
         return [Clip(self.format, _Branch(fork, number)) for number in range(count)]
+
+
+def repeatable(make: Callable[[], Clip]) -> Clip:
+    """A clip that a survey can have a copy of."""
+    clip = make()
+    clip._again = make
+    return clip
 
 
 def fed_by(feeds: Iterable[Clip], format: Format, frames: Iterable[Frame]) -> Clip:

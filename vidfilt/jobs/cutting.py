@@ -1,6 +1,6 @@
 """Chooses where to cut a clip into segments."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from statistics import fmean, multimode
 
@@ -14,12 +14,19 @@ _LEEWAY = 0.05  # of a segment's length: how far a boundary moves to meet a cut
 _STEP = 0.08  # the change in the size of intra frames that is taken for a cut
 
 
-def cut(index: FrameIndex, context: int, slots: int) -> list[Segment]:
-    """Segments of about one length, in a number that keeps `slots` workers busy to the end."""
+def cut(
+    index: FrameIndex, context: int, slots: int, reads: Callable[[range], range] | None = None, thinning: int = 1
+) -> list[Segment]:
+    """Segments of about one length, in a number that keeps `slots` workers busy to the end.
+
+    `reads` gives the frames that a segment needs; by default, `context` on each side. The sparsest output has one
+    frame for `thinning` of the input.
+    """
+    shortest = SHORTEST * thinning
     frames, total = index.frames, len(index.frames)
     count = -(-total // max(LENGTH, CONTEXTS * context))
-    count = min(-(-count // slots) * slots, max(count, total // max(SHORTEST, context)))
-    count = max(1, min(count, total // SHORTEST, count if index.seekable else MOST_UNSEEKABLE))
+    count = min(-(-count // slots) * slots, max(count, total // max(shortest, context)))
+    count = max(1, min(count, total // shortest, count if index.seekable else MOST_UNSEEKABLE))
     cuts, leeway = likely_cuts(frames), int(_LEEWAY * total / count)
 
     def boundary(even: int) -> int:
@@ -27,10 +34,11 @@ def cut(index: FrameIndex, context: int, slots: int) -> list[Segment]:
         return min(near, key=lambda place: (place not in cuts, not frames[place].key, abs(place - even)))
 
     def segment(first: int, stop: int) -> Segment:
+        needed = reads(range(first, stop)) if reads else range(first - context, stop + context)
         # With one frame more, a frame that the index missed between two segments cannot go unnoticed.
-        lead = max(0, first - context - 1)
+        lead = max(0, needed.start - 1)
         times = digest_of(each.time - index.shift for each in frames[first:stop])
-        return Segment(first, stop, stop == total, lead, frames[lead].time, stop + context, times)
+        return Segment(first, stop, stop == total, lead, frames[lead].time, needed.stop, times)
 
     bounds = [0, *(boundary(total * number // count) for number in range(1, count)), total]
     return [segment(*each) for each in pairwise(bounds)]

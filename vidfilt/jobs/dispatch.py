@@ -16,6 +16,7 @@ from vidfilt.media.outputs import files_of
 from vidfilt.media.segments import Uncuttable
 from vidfilt.pipeline.graph import Node
 from vidfilt.pipeline.runner import running
+from vidfilt.pipeline.survey import surveyed
 from vidfilt.stages.job import Job, Report
 
 
@@ -79,6 +80,8 @@ def _run_file(
     if manner.segmented:
         try:
             check_cuttable(nodes, job)
+            with this_machine:
+                nodes = surveyed(nodes, job)
             return Segmented(nodes, job, manner.resume, cluster, progress, files).run()
         except Uncuttable as reason:
             job.report.summary.clear()

@@ -18,6 +18,7 @@ from vidfilt.pipeline.reader import Place
 from vidfilt.stages.job import Job
 from vidfilt.stages.registry import Registry, load_registry
 from vidfilt.stages.stage import given_values, ports
+from vidfilt.stages.surveyor import Surveyor
 
 _SAMPLES = 16
 _SAMPLE_BYTES = 1 << 16
@@ -30,6 +31,7 @@ class Step(NamedTuple):
     id: str | None
     inputs: list[Wire | None]
     place: Place
+    findings: Any = None  # of its survey
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,9 @@ class PortableJob:
     @classmethod
     def of(cls, nodes: Sequence[Node], job: Job) -> "PortableJob":
         assert isinstance(job.source, str) and job.destination
-        steps = [Step(node.stage.name, _values(node), node.id, node.inputs, node.place) for node in nodes]
+        steps = [
+            Step(node.stage.name, _values(node), node.id, node.inputs, node.place, _findings(node)) for node in nodes
+        ]
         plugins, used = job.registry.plugins, _plugins_used(nodes, job.registry)
         scripts = [Path(name).absolute() for name in used if plugins[name] == "file"]
         inputs = files_of(job.source)
@@ -107,9 +111,15 @@ class PortableJob:
         def node(step: Step) -> Node:
             kind = registry.stages[step.name]
             stage = kind.model_validate(step.values, context=registry)
+            if isinstance(stage, Surveyor):
+                stage = stage.with_findings(step.findings)
             return Node(stage, step.id, step.inputs, ports(kind)[1], frozenset(), step.place)
 
         return list(map(node, self.steps))
+
+
+def _findings(node: Node) -> Any:
+    return node.stage.findings if isinstance(node.stage, Surveyor) else None
 
 
 def _values(node: Node) -> dict[str, Any]:

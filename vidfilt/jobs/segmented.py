@@ -13,11 +13,13 @@ from vidfilt.jobs import cutting, summary
 from vidfilt.jobs.journal import NAME, Journal, claimed, clear, folder_for, note_temporaries
 from vidfilt.jobs.portable import PortableJob
 from vidfilt.jobs.segment_file import facts_of, packets_of, sync
-from vidfilt.jobs.task import Task, make_segment, margins
+from vidfilt.jobs.task import Task, make_segment
 from vidfilt.media.names import is_stream
 from vidfilt.media.segments import JoinJob, Uncuttable, Unforeseen
+from vidfilt.pipeline import spans
 from vidfilt.pipeline.graph import Node
 from vidfilt.pipeline.runner import running
+from vidfilt.pipeline.seeking import check_splittable
 from vidfilt.stages.job import Job, log
 
 if TYPE_CHECKING:
@@ -28,11 +30,7 @@ Progress = Callable[[int, int | None], None]
 
 def check_cuttable(nodes: Sequence[Node], job: Job) -> None:
     """Raise what can be told without opening anything."""
-    for node in nodes:
-        if not node.stage.splittable:
-            raise Uncuttable(f"the stage {node.label} needs the whole clip")
-    if [node.stage.name for node in nodes if not node.wires] != ["decode"]:
-        raise Uncuttable("the pipeline does not start from a single decode")
+    check_splittable(nodes)
     if not isinstance(job.source, str) or is_stream(job.source):
         raise Uncuttable("the input can be read only once")
     if job.destination is None or is_stream(job.destination):
@@ -84,8 +82,6 @@ class Segmented:
         )
         # This checks and opens the outputs just as a single pass does, before any work.
         with running(self.nodes, join):
-            if len(join.temporaries) > len(join.outputs):
-                raise Uncuttable("a stage writes a file of its own")
             note_temporaries(self._folder, join.temporaries)
             portable = PortableJob.of(self.nodes, join)
             if self.cluster:
@@ -134,10 +130,18 @@ class Segmented:
 
     def _plan(self, join: JoinJob, identity: dict[str, str], decode: bool) -> Journal:
         index = join.scans[0](decode, partial(self.progress, 0, None))
-        for output in join.outputs:
-            output.check_times(each.time - index.shift for each in index.frames)
+        nodes, total = self.nodes, len(index.frames)
+        if not any(spans.retimes(node.stage) for node in nodes):  # otherwise the times are known only at the join
+            for output in join.outputs:
+                output.check_times(each.time - index.shift for each in index.frames)
         slots = -(-self.cluster.slots // self.files) if self.cluster else 1
-        journal = Journal(self._folder, identity, cutting.cut(index, max(margins(self.nodes)), slots))
+
+        def reads(frames: range) -> range:
+            return spans.source_span(spans.for_segment(nodes, frames))
+
+        thinning = -(-total // max(1, min(spans.outputs_before(nodes, total))))
+        segments = cutting.cut(index, spans.margin(nodes, total // 2), slots, reads, thinning)
+        journal = Journal(self._folder, identity, segments)
         clear(self._folder)
         journal.save()
         return journal
@@ -175,14 +179,18 @@ class Segmented:
             if (facts := facts_of(task.path, task.key)) is None:
                 raise VidfiltError(f"{task.path} was lost or damaged after it was made. Check the storage.")
             told.append(facts)
-            for output, header in zip(join.outputs, facts["headers"], strict=True):
-                output.begin_segment(header, map(Fraction, facts["times"]))
+            self.progress(total, total)
+        for number, output in enumerate(join.outputs):
+            output.check_times(Fraction(time) for facts in told for time in facts["output_times"][number])
+        for task, facts in zip(_tasks(journal, portable), told, strict=True):
+            for output, header, times in zip(join.outputs, facts["headers"], facts["output_times"], strict=True):
+                output.begin_segment(header, map(Fraction, times))
             for packet in packets_of(task.path):
                 join.outputs[packet.output].add(packet)
             self.progress(total, total)
         for output in join.outputs:
             output.finish()
-        join.report.frames = total
+        join.report.frames = sum(facts["frames"] for facts in told)
         summary.warn(join, told, portable.source)
         summary.merge(join, told)
 

@@ -1,4 +1,4 @@
-"""Makes one summary of what the stages told in each segment."""
+"""Makes one report of what the stages said in each segment."""
 
 import re
 from collections.abc import Sequence
@@ -17,25 +17,13 @@ def warn(job: Job, segments: Sequence[Facts], source: str) -> None:
 
 
 def merge(job: Job, segments: Sequence[Facts]) -> None:
-    own, job.report.summary = job.report.summary, {}  # of the outputs, and from setting the stages up
+    for facts in segments:
+        job._tallies.absorb(facts["tallies"])
+    own = set(job.report.summary)  # of the outputs, and from setting the stages up
     for topic in dict.fromkeys(topic for facts in segments for topic in facts["summary"] if topic not in own):
         told = [facts for facts in segments if topic in facts["summary"]]
         words, data = told[0]["summary"][topic], [facts["data"].get(topic) for facts in told]
         if len(segments) == 1:
             job.tell(topic, words, data[0])
-        elif topic == "scenes":  # the stage's own count takes in the margins
-            scenes = 1 + sum(facts["cuts"] for facts in segments)
-            job.tell(topic, str(scenes), scenes)
-        elif topic == "noise" and all(isinstance(each, dict) for each in data):
-            _tell_noise(job, words, told)
-        else:  # nothing says whether its figures add up or average
+        else:  # `tell` does not say whether its figures add up or average
             job.tell(topic, f"{words} (in one of {len(segments)} segments)", data)
-    job.report.summary = own | job.report.summary
-
-
-def _tell_noise(job: Job, words: str, told: Sequence[Facts]) -> None:
-    total, means = sum(len(facts["times"]) for facts in told), {}
-    for plane in told[0]["data"]["noise"]:
-        means[plane] = sum(facts["data"]["noise"][plane] * len(facts["times"]) for facts in told) / total
-        words = re.sub(rf"[\d.]+(?= in {re.escape(plane.upper())})", f"{means[plane]:.1f}", words)
-    job.tell("noise", words, means)

@@ -1,15 +1,17 @@
 """Filters and encodes one segment, here or on a worker."""
 
-import sys
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
+from vidfilt.core.frame import Frame
 from vidfilt.jobs.portable import PortableJob
 from vidfilt.jobs.segment_file import SegmentWriter, durably
-from vidfilt.media.segments import Segment, SegmentJob, Unforeseen, digest_of
-from vidfilt.pipeline.graph import Node, context_after
-from vidfilt.pipeline.runner import running
+from vidfilt.media.segments import Segment, SegmentJob, Uncuttable, Unforeseen, digest_of
+from vidfilt.pipeline import spans
+from vidfilt.pipeline.graph import Node, Wire
+from vidfilt.pipeline.wiring import wired
 from vidfilt.stages.registry import Registry
 
 
@@ -22,20 +24,12 @@ class Task:
     key: str
 
 
-def margins(nodes: Sequence[Node]) -> list[int]:
-    """For each node, the frames that it must be given on either side of a segment."""
-    return [after + node.stage.context for node, after in zip(nodes, context_after(nodes), strict=True)]
-
-
 def make_segment(
     task: Task, nodes: Sequence[Node], registry: Registry, threads: int, advance: Callable[[int], None]
 ) -> None:
+    """`advance` hears how many of the source's frames are done."""
     segment = task.segment
-    # The margin narrows from stage to stage, so a costly late stage is spared the context of cheap early ones.
-    trimmed = [
-        replace(node, wanted=range(segment.first - margin, sys.maxsize if segment.last else segment.stop + margin))
-        for node, margin in zip(nodes, margins(nodes), strict=True)
-    ]
+    trace = _Trace(nodes, segment)
     with durably(task.path) as file:
         writer = SegmentWriter(file, task.path)
         job = SegmentJob(
@@ -44,26 +38,68 @@ def make_segment(
             registry,
             threads,
             _log=lambda _: None,  # the client gives each warning, once
+            _partial=True,
             segment=segment,
             store=writer.add,
         )
-        done = cuts = 0
-        with running(trimmed, job) as clip:
+        done = 0
+        with job.resources, wired(spans.for_segment(nodes, trace.source), job, trace.watch) as clip:
             for frame in clip:
-                if segment.holds(frame.index):
-                    done, cuts = done + 1, cuts + (frame.starts_scene and frame.index > 0)
-                    advance(done)
-        if any(digest_of(times) != segment.times for times in job.times):
-            raise Unforeseen("a stage changes the frames' number or times, or the input differs after a seek")
-        report = job.report
+                if frame.index in trace.own[-1]:
+                    done += 1
+                    advance(min(spans.source_index(nodes, frame.index) + 1, segment.stop) - segment.first)
+        trace.check()
         writer.finish(
             {
                 "key": task.key,
                 "headers": job.headers,
-                "times": job.times[0],
-                "cuts": cuts,
-                "summary": report.summary,
-                "data": report.data,
-                "warnings": report.warnings,
+                "output_times": job.times,
+                "frames": done,
+                "tallies": job._tallies.stored(),
+                "summary": job.report.summary,
+                "data": job.report.data,
+                "warnings": job.report.warnings,
             }
         )
+
+
+class _Trace:
+    """Follows a segment's own frames through the graph, to find a stage whose frames are not those it declared."""
+
+    def __init__(self, nodes: Sequence[Node], segment: Segment) -> None:
+        self.nodes, self.segment = nodes, segment
+        self.source = range(segment.first, spans.END if segment.last else segment.stop)
+        self.own = list(map(range, *(spans.outputs_before(nodes, i) for i in (self.source.start, self.source.stop))))
+        self.seen: dict[Wire, list[tuple[int, Fraction]]] = {}  # of the streams that were read to their end
+
+    def watch(self, wire: Wire, frames: Iterator[Frame]) -> Iterator[Frame]:
+        seen = []
+        for frame in frames:
+            if frame.index in self.own[wire.node]:
+                seen.append((frame.index, frame.time))
+            yield frame
+        self.seen[wire] = seen
+
+    def check(self) -> None:
+        for wire, seen in sorted(self.seen.items()):
+            node, own = self.nodes[wire.node], self.own[wire.node]
+            if not node.wires:
+                if digest_of(time for _, time in seen) != self.segment.times:
+                    raise Unforeseen("the input differs after a seek")
+            elif spans.retimes(node.stage):
+                stop = own.start + len(seen) if self.segment.last else own.stop
+                if [index for index, _ in seen] != list(range(own.start, stop)):
+                    raise Uncuttable(f"the stage {node.label} gives other frames than its frame_ratio declares")
+            elif not self._passed_on(node.wires[0], seen):
+                raise Uncuttable(f"the stage {node.label} changes the frames' number or times without a frame_ratio")
+
+    def _passed_on(self, wire: Wire, seen: list[tuple[int, Fraction]]) -> bool:
+        """Whether these are the frames of the nearest stream, from this one upwards, that was followed."""
+        while wire not in self.seen:
+            node = self.nodes[wire.node]
+            if not node.wires:
+                return digest_of(time for _, time in seen) == self.segment.times
+            if spans.retimes(node.stage):
+                return True
+            wire = node.wires[0]
+        return seen == self.seen[wire]

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 from vidfilt.core.clip import Clip
 from vidfilt.core.frame import Format, Frame
 from vidfilt.media.logs import ffmpeg_log
-from vidfilt.media.outputs import safe_output
+from vidfilt.media.outputs import safe_output, write_at_end
 from vidfilt.stages.job import Job
 
 if TYPE_CHECKING:
     import av
 
-__all__ = ["ffmpeg_log", "format_of", "from_av", "read_clip", "safe_output", "to_av", "write_clip"]
+__all__ = ["ffmpeg_log", "format_of", "from_av", "read_clip", "safe_output", "to_av", "write_at_end", "write_clip"]
 
 
 def read_clip(

@@ -4,8 +4,7 @@ import os
 import re
 import shutil
 import stat
-import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -17,7 +16,6 @@ from vidfilt.stages.job import Job
 Identity = tuple[int, int]  # device and inode, which every spelling of a path and every link share
 
 _under_way: set[Path] = set()
-_also_read: dict[int, list[str]] = {}  # by the id of a job: its reference clips and the like
 
 
 @contextmanager
@@ -33,8 +31,17 @@ def safe_output(
     It refuses at once to write over the input, over another file unless told to overwrite, or where it
     may not. Without a job, give `source` and `overwrite`. In a stage, enter it on `job.resources`.
     """
-    if isinstance(job, SegmentJob):
-        raise Uncuttable(f"a stage writes {path}")
+    if isinstance(job, SegmentJob | JoinJob):
+        raise Uncuttable(f"{job._seat.label} writes a file of its own")
+    with job_output(path, job, source, overwrite) as temporary:
+        yield temporary
+
+
+@contextmanager
+def job_output(
+    path: str | os.PathLike[str], job: Job | None, source: str | os.PathLike[str] | None = None, overwrite: bool = False
+) -> Iterator[Path]:
+    """As `safe_output`, for a file that the join of segments can write too."""
     overwrite, durable = overwrite or bool(job and job.overwrite), bool(job and job._durable)
     with staged(Path(path), inputs_of(job, source), overwrite, durable) as temporary:
         if isinstance(job, JoinJob):
@@ -42,10 +49,19 @@ def safe_output(
         yield temporary
 
 
-def note_input(name: str, job: Job) -> None:
-    if id(job) not in _also_read:
-        weakref.finalize(job, _also_read.pop, id(job))
-    _also_read.setdefault(id(job), []).append(name)
+def write_at_end(path: str | os.PathLike[str], job: Job, write: Callable[[Path], object]) -> None:
+    """Have a file written once `job.report.data` is whole, also in a job that runs in segments.
+
+    Call it in `apply`. The name is checked at once, as by `safe_output`, and `write` is given a temporary one.
+    """
+    if not job._partial:
+        temporary = job.resources.enter_context(job_output(path, job))
+
+        def ending() -> None:
+            with writing(path):
+                write(temporary)
+
+        job._endings.append(ending)
 
 
 def inputs_of(job: Job | None, source: str | os.PathLike[str] | None = None) -> set[Identity]:
@@ -54,7 +70,7 @@ def inputs_of(job: Job | None, source: str | os.PathLike[str] | None = None) -> 
     if job:
         origin = None if isinstance(job.source, str) else job.source.format.origin
         names.append(job.source if isinstance(job.source, str) else getattr(origin, "name", None))
-        names += _also_read.get(id(job), ())
+        names += job._inputs
     # The shell may have opened a file on standard input.
     return _identities(file for name in names if name for file in ([0] if name == "-" else files_of(name)))
 

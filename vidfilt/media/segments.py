@@ -44,9 +44,6 @@ class Segment:
     read_stop: int
     times: str  # the digest of its own frames' times
 
-    def holds(self, index: int, margin: int = 0) -> bool:
-        return self.first - margin <= index and (self.last or index < self.stop + margin)
-
 
 class Packet(NamedTuple):
     """An encoded frame. Times are in the encoder's ticks."""

@@ -10,6 +10,7 @@ from vidfilt.core.errors import suggest
 from vidfilt.pipeline.reader import Item, Place
 from vidfilt.pipeline.recipe import Flattener, Link, Recipe, Step
 from vidfilt.pipeline.validation import build
+from vidfilt.stages.job import EVERY_FRAME
 from vidfilt.stages.parameters import canonical
 from vidfilt.stages.registry import Registry
 from vidfilt.stages.stage import Port, Stage, ports
@@ -30,7 +31,13 @@ class Node:
     outputs: list[Port]
     notes: frozenset[type]  # that its frames carry
     place: Place
-    wanted: range | None = None  # in a segment, the indices of the frames that it needs to be given
+    wanted: tuple[range, ...] = ()  # for part of a clip, the frames that it needs of each input; see `spans`
+    own: range = EVERY_FRAME  # the frames of its first input that belong to the segment
+
+    @property
+    def writes(self) -> bool:
+        """Whether it is an output of the job, which passes its frames on."""
+        return self.stage.name == "encode"
 
     @property
     def label(self) -> str:
@@ -152,12 +159,3 @@ def _bridge(given: type, wanted: type, registry: Registry) -> str:
 
     names = " or ".join(name for name, stage in registry.stages.items() if bridges(stage))
     return f"{names} turns a {given.__name__} into a {wanted.__name__}." if names else ""
-
-
-def context_after(nodes: Sequence[Node]) -> list[int]:
-    """For each node, the most context that the stages after it need, summed along a path."""
-    after = [0] * len(nodes)
-    for number, node in reversed(list(enumerate(nodes))):
-        for wire in node.wires:
-            after[wire.node] = max(after[wire.node], after[number] + node.stage.context)
-    return after

@@ -1,7 +1,10 @@
 """Refuses a job that cannot fit in memory, before it starts."""
 
+import math
 import os
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from vidfilt.core.errors import VidfiltError
@@ -25,17 +28,32 @@ def memory_limit() -> float:
     return min(limit for limit in limits if limit > 0)
 
 
-def check_fit(held: list[tuple[int, Format]]) -> None:
-    """`held` has the frames that each stage keeps. The sum errs low, so that no job that would fit is refused."""
+@dataclass(frozen=True)
+class Holding:
+    """The frames that one stage has declared that it holds."""
 
-    def size(frames: int, format: Format) -> int:
-        samples = sum(height * width for height, width in format.plane_shapes)
-        return 4 * samples * min(frames, format.frame_count or frames)
+    stage: str
+    frames: float
+    format: Format
 
-    needed, limit = sum(size(*each) for each in held), memory_limit()
+    @property
+    def count(self) -> int:
+        """What a stage that waits for the end holds depends on the clip's length, which a pipe does not tell."""
+        known = min(self.frames, self.format.frame_count or math.inf)
+        return 1 if math.isinf(known) else int(known)
+
+    @property
+    def bytes(self) -> int:
+        return 4 * self.count * sum(height * width for height, width in self.format.plane_shapes)
+
+
+def check_fit(held: Sequence[Holding]) -> None:
+    """The sum errs low, so that no job that would fit is refused."""
+    needed, limit = sum(each.bytes for each in held), memory_limit()
     if needed > limit:
-        largest = max(held, key=lambda each: size(*each))[1]
+        first = max(held, key=lambda each: each.bytes)
         raise VidfiltError(
-            f"at {largest}, this job needs over {needed / 1e9:.1f} GB of memory, and there is {limit / 1e9:.1f} GB. "
-            "Hold fewer frames, as with --set ms2t_analysis.depth=4 --set estimate_noise.span=4, or crop the picture."
+            f"at {first.format}, this job needs over {needed / 1e9:.1f} GB of memory, and there is "
+            f"{limit / 1e9:.1f} GB. The stage {first.stage} holds the most, {first.count} frames. Have it hold fewer, "
+            "as with --set ms2t_analysis.depth=4, or crop the picture."
         )

@@ -45,6 +45,10 @@ class WindowFilter(Stage):
     def context(self) -> int:
         return self.radius
 
+    @property
+    def frames_held(self) -> float:
+        return 2 * self.radius + 1
+
     def apply(self, clip: Clip) -> Clip:
         def filter_frame(frames: Sequence[Frame]) -> Frame:
             planes = zip(*(frame.planes for frame in frames), strict=True)

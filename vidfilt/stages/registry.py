@@ -8,25 +8,24 @@ from functools import partial
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pluggy
 from numpy.typing import ArrayLike
 
 from vidfilt.core.errors import PipelineError, VidfiltError
 from vidfilt.core.frame import Format, Frame
+from vidfilt.core.noise import NoiseProfile
 from vidfilt.stages.metric import Metric
 from vidfilt.stages.parameters import canonical
 from vidfilt.stages.stage import Stage, ports
-
-if TYPE_CHECKING:
-    from vidfilt.core.noise import NoiseProfile
 
 API_VERSION = 1
 hookimpl = pluggy.HookimplMarker("vidfilt")
 log = logging.getLogger("vidfilt")
 
-NoiseEstimator = Callable[[Sequence[Frame], Format], "NoiseProfile"]
+NoiseEstimator = Callable[[Sequence[Frame], Format], NoiseProfile]
+Wording = Callable[[Any, Any], str | None]
 
 
 class _Hooks:
@@ -43,6 +42,7 @@ class Registry:
         self.metrics: dict[str, type[Metric]] = {}
         self.windows: dict[str, Callable[[int], ArrayLike]] = {}
         self.noise_estimators: dict[str, NoiseEstimator] = {}
+        self.wordings: dict[str, Wording] = {}
         self.pipelines: dict[str, Path] = {}
         self.plugins: dict[str, str] = {}  # the version of each that loaded
         self.problems: list[str] = []
@@ -65,6 +65,10 @@ class Registry:
     def add_noise_estimator(self, name: str, estimator: NoiseEstimator) -> None:
         """Add a function that measures the noise in consecutive frames of one scene."""
         self._claim("noise_estimators", name, estimator)
+
+    def add_wording(self, topic: str, wording: Wording) -> None:
+        """Add a function from a topic's data, and the stage that reported it, to its line in the summary, or None."""
+        self._claim("wordings", topic, wording)
 
     def add_pipelines(self, folder: str | Path) -> None:
         """Add each YAML file of a folder, under its name without the extension."""

@@ -1,14 +1,18 @@
 """The base of everything that a pipeline can name."""
 
 import inspect
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, ClassVar, Literal, get_args, get_type_hints
 
 from pydantic import BaseModel, ConfigDict
 
 from vidfilt.core.errors import PipelineError
+
+_WHOLE_CLIP = 1 << 16  # a context this long stands for every frame
 
 
 class Named(BaseModel):
@@ -42,7 +46,7 @@ class Stage(Named):
 
     @property
     def context(self) -> int:
-        """How many frames on each side an output frame can depend on, or wait for."""
+        """How many input frames on each side an output frame can depend on, or wait for."""
         return 0
 
     @property
@@ -58,6 +62,26 @@ class Stage(Named):
     def in_parts(self) -> "Sequence[Stage]":
         """Stages that do its work in a row. With a slow part apart, `tune` need not repeat it for a quick one."""
         return (self,)
+
+    @property
+    def frames_held(self) -> float:
+        """The least memory that it needs, in frames of its output; `math.inf` for the whole clip.
+
+        A job that cannot fit is refused before it starts. The default is a cautious guess from `context`.
+        """
+        return math.inf if self.context >= _WHOLE_CLIP else 1 + 2 * self.context // 5
+
+    @property
+    def frame_ratio(self) -> Fraction:
+        """How many frames it gives for each that it reads. Make them with `Clip.retime`."""
+        return Fraction(1)
+
+    def outputs_before(self, index: int) -> int:
+        """How many frames it gives for the input frames before `index`, which can lie beyond the clip's end.
+
+        Override it where no ratio holds, as when a survey has chosen the frames, and number the frames to match.
+        """
+        return math.ceil(index * self.frame_ratio)
 
     def fuse(self, following: "Stage") -> "Stage | None":
         """One stage that does the work of this and of the only stage that reads it, if there is one."""

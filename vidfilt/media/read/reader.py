@@ -13,7 +13,6 @@ from vidfilt.core.clip import Clip
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Format, Frame
 from vidfilt.media.layouts import Layout
-from vidfilt.media.outputs import note_input
 from vidfilt.media.pixels import format_of, readable, unpack
 from vidfilt.media.read.decoder import Decoded, Decoder
 from vidfilt.media.read.index import scan
@@ -37,7 +36,7 @@ def read(
 ) -> Clip:
     warn = job.warn if job else logging.getLogger("vidfilt").warning
     if job:
-        note_input(name, job)
+        job.protect(name)
     if not isinstance(job, SegmentJob):  # the whole job has looked already
         check_one_page(name)
     source = Source(name, stream, warn)
@@ -91,7 +90,7 @@ def read(
     rest: Iterator[Decoded] = chain([first], pictures)
     index = 0
     if isinstance(job, JoinJob | SegmentJob) and name != job.source:
-        raise Uncuttable(f"a stage also reads {name}")
+        raise Uncuttable(f"{job._seat.label} also reads {name}")
     if isinstance(job, JoinJob):
         job.scans.append(partial(scan, partial(reopen, lambda _: None), origin, first.time))
     elif isinstance(job, SegmentJob):  # its format and origin are those of the whole clip
@@ -99,7 +98,7 @@ def read(
             decoder = reopen(warn)
             rest = decoder.pictures(job.segment.read_since)
         rest = islice(rest, None if job.segment.last else job.segment.read_stop - index)
-    return Clip(format, _frames(enumerate(rest, index), readable(first.picture), decoder, format, origin, warn))
+    return Clip(format, _frames(enumerate(rest, index), readable(first.picture), decoder, format, origin, warn, job))
 
 
 def _frames(
@@ -109,12 +108,14 @@ def _frames(
     format: Format,
     origin: Origin,
     warn: Callable[[str], None],
+    job: Job | None,
 ) -> Iterator[Frame]:
-    decoder.taps.seal()
     label = origin.source.label
     seen = {f"{format.width}x{format.height} {origin.pixel_format}"}
     combed = format.field_order != "progressive"
     for index, each in pictures:
+        if job is None or not job._wiring:  # while a stage looks ahead, outputs have yet to ask for their sound
+            decoder.taps.seal()
         if origin.until is not None and each.time >= origin.until:
             decoder.read_on(origin.until + 2)
             return

@@ -12,7 +12,7 @@ from typing import Any
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Frame
 from vidfilt.media.names import Numbered, local_path
-from vidfilt.media.outputs import check_output, inputs_of, safe_output, writing
+from vidfilt.media.outputs import check_output, inputs_of, job_output, writing
 from vidfilt.media.segments import JoinJob, Packet
 from vidfilt.media.write.encoder import VideoEncoder
 from vidfilt.media.write.plan import Plan
@@ -28,7 +28,7 @@ class PictureFiles:
             self._first = _first_number(plan)
             self._place = job.resources.enter_context(_staged_folder(self._numbered, name, job))
         else:
-            self._place = job.resources.enter_context(safe_output(name, job))
+            self._place = job.resources.enter_context(job_output(name, job))
 
     def write(self, frame: Frame, time: Fraction) -> None:
         self._save(self._encoder.encode(frame, time))

@@ -36,7 +36,7 @@ def write_segment(clip: Clip, plan: Plan, job: SegmentJob) -> Clip:
 
     def frames() -> Iterator[Frame]:
         for frame in clip:
-            if job.segment.holds(frame.index):
+            if frame.index in job._seat.own:
                 times.append(frame.time)
                 if isinstance(coder, VideoEncoder):
                     store(coder.encode(frame, frame.time))

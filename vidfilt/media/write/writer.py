@@ -18,7 +18,7 @@ from vidfilt.core.frame import Frame
 from vidfilt.media.containers import container_for
 from vidfilt.media.layouts import losses
 from vidfilt.media.names import is_stream, is_url
-from vidfilt.media.outputs import safe_output, standard_output, writing
+from vidfilt.media.outputs import job_output, standard_output, writing
 from vidfilt.media.read.source import check_size
 from vidfilt.media.segments import JoinJob, Packet, SegmentJob, Uncuttable
 from vidfilt.media.times import Timeline, clock
@@ -151,7 +151,7 @@ class Output:
         if name == "-":
             job.resources.enter_context(standard_output(job))
             return Y4mFile(plan, None)
-        path = job.resources.enter_context(safe_output(name, job))
+        path = job.resources.enter_context(job_output(name, job))
         if plan.container.muxer == "y4m":
             return Y4mFile(plan, path)
         return _VideoFile(plan, path, passengers, job.threads, job.warn)
