@@ -3,7 +3,6 @@
 import atexit
 import gc
 import os
-import signal
 import sys
 
 import typer
@@ -19,6 +18,7 @@ from vidfilt.cli import (
     noise,
     pipelines,
     preview,
+    process,
     run,
     schema,
     stages,
@@ -71,8 +71,10 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # imports make a million objects, and no garbage worth looking for
     atexit.register(gc.freeze)  # nor is there any need to collect them on the way out
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
+    process.guard_streams()
     try:
-        app(prog_name="vidfilt")
-    except KeyboardInterrupt:
-        sys.exit(130)
+        process.catch_signals()
+        # Expanded, `clip[1].mp4` would stand for clip1.mp4, as an input or as an output.
+        app(prog_name="vidfilt", windows_expand_args=False)
+    except KeyboardInterrupt as interrupt:
+        sys.exit(process.status_after(interrupt))

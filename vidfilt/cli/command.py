@@ -2,16 +2,19 @@
 
 import inspect
 import logging
-import os
 import sys
 from collections.abc import Callable
 from dataclasses import is_dataclass
 from functools import wraps
+from signal import Signals
 from typing import Any
 
 import typer
 
+from vidfilt.cli.process import status_after
 from vidfilt.core.errors import PipelineError, VidfiltError
+
+_LONGEST_MESSAGE = 1600  # characters. A message may quote a value of any length.
 
 
 class _Messages(logging.Handler):
@@ -51,10 +54,10 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 
 def _explain(error: BaseException) -> int:
     if isinstance(error, KeyboardInterrupt):
-        print("Interrupted.", file=sys.stderr)
-        return 130
-    if isinstance(error, BrokenPipeError):  # the reader has what it wanted, as after `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = status_after(error)
+        print("Interrupted." if status == 130 else f"Stopped by {Signals(status - 128).name}.", file=sys.stderr)
+        return status
+    if isinstance(error, VidfiltError) and isinstance(error, BrokenPipeError):  # the only output's reader left
         return 0
     if isinstance(error, VidfiltError):
         message = str(error)
@@ -62,5 +65,7 @@ def _explain(error: BaseException) -> int:
         message = f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     else:
         message = f"{type(error).__name__}: {error}. Run again with --debug to see where."
+    if len(message) > _LONGEST_MESSAGE:
+        message = f"{message[: _LONGEST_MESSAGE // 2]} ... {message[-_LONGEST_MESSAGE // 2 :]}"
     print(f"error: {message}", file=sys.stderr)
     return 2 if isinstance(error, PipelineError) else 1
