@@ -5,7 +5,6 @@ import inspect
 import logging
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache, wraps
 from pathlib import Path
 from types import FunctionType
@@ -75,16 +74,14 @@ def digest(*parts: object) -> str:
 
 
 def compile_function(function: FunctionType, signature: Any = None, **options: Any) -> Any:
-    """A cached numba dispatcher. Where the install is read-only, numba uses the user's cache folder."""
+    """A cached numba dispatcher."""
     import numba
+
+    from vidfilt.native import code_cache
 
     _announce_compiling()
     dispatcher = numba.njit(nogil=True, **OPTIONS, **options)(function)
-    try:
-        dispatcher.enable_caching()
-        _load_quickly(dispatcher)
-    except RuntimeError:
-        _warn_uncached()
+    code_cache.enable(dispatcher)
     if signature is not None:
         dispatcher.compile(signature)
         dispatcher.disable_compile()
@@ -95,38 +92,13 @@ def compile_callback(function: FunctionType, signature: Any) -> Any:
     """A cached C function."""
     from numba.core.ccallback import CFunc
 
+    from vidfilt.native import code_cache
+
     _announce_compiling()
     callback = CFunc(function, (signature.args, signature.return_type), {}, dict(OPTIONS))
-    try:
-        callback.enable_caching()
-        _load_quickly(callback)
-    except RuntimeError:
-        _warn_uncached()
+    code_cache.enable(callback)
     callback.compile()
     return callback
-
-
-def _load_quickly(compiled: Any) -> None:
-    """Before numba reads cached code, it imports its whole compiler and SciPy: a third of a job's start-up.
-
-    Cached code needs only the runtime's symbols. On a miss, compiling imports the rest.
-    """
-    from numba.core.runtime import rtsys
-
-    def load(signature: Any, context: Any) -> Any:
-        import numba.cpython.hashing  # noqa: F401  (the one module that adds symbols as it is imported)
-
-        rtsys.initialize(context)
-        with suppress(Exception):  # damaged, or saved when its module had another name: either is only a miss
-            return compiled._cache._load_overload(signature, context)
-
-    if hasattr(getattr(compiled, "_cache", None), "_load_overload"):  # these are numba's private names
-        compiled._cache.load_overload = load
-
-
-@cache
-def _warn_uncached() -> None:
-    log.warning("compiled code cannot be saved, so every run compiles again. Set NUMBA_CACHE_DIR to a writable folder.")
 
 
 @cache
