@@ -116,7 +116,9 @@ class Reader:
             raise VidfiltError(f"{name} is not a Hermite archive. `vidfilt hermite-pack` makes one from a video.")
         self._checksum = zlib.crc32(SIGNATURE)
         with self._explained():
-            if (version := int.from_bytes(self._read(2), "little")) != VERSION:
+            if not (version := int.from_bytes(self._read(2), "little")):
+                raise Damaged("its version is 0")
+            if version != VERSION:
                 raise VidfiltError(
                     f"{name} is a version {version} archive, and this vidfilt reads version {VERSION}. Upgrade vidfilt."
                 )

@@ -132,7 +132,7 @@ def test_a_profile_of_version_1_opens():
     ("change", "cause"),
     [
         (lambda data: data.update(version=2), "version 2"),
-        (lambda data: data.pop("format"), "not a whole noise profile"),
+        (lambda data: data.pop("format"), 'key "format"'),
         (lambda data: data["planes"][0]["spectrum"].pop(), "damaged at planes.0.spectrum"),
         (lambda data: data["planes"][0].update(factors=[-1]), "damaged at planes.0.factors"),
         (lambda data: None, "grey clip"),

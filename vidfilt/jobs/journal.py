@@ -12,14 +12,16 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from fractions import Fraction
 from pathlib import Path
+from typing import Any, BinaryIO
 
-from vidfilt.core.errors import VidfiltError
+from vidfilt.core.errors import VidfiltError, version_problem
 from vidfilt.jobs.segment_file import durably
 from vidfilt.media.outputs import writing
 from vidfilt.media.segments import Segment
 
 VERSION = 1
 NAME = "journal.json"
+_MAX_BYTES = 1 << 23  # forty thousand segments
 _LOCK = "lock"
 _TEMPORARIES = "temporaries"
 
@@ -36,16 +38,18 @@ class Journal:
     def load(cls, folder: Path) -> "Journal | None":
         """None if there is none that can be read."""
         try:
-            stored = json.loads((folder / NAME).read_bytes())
-            if stored["version"] != VERSION:
+            with (folder / NAME).open("rb") as file:
+                stored = json.loads(file.read(_MAX_BYTES))
+            if type(stored["version"]) is int and stored["version"] > VERSION:
                 raise VidfiltError(
                     f"the journal in {folder} has version {stored['version']}, and this vidfilt reads version "
                     f"{VERSION}. Upgrade vidfilt, or delete that folder to start again."
                 )
-            segments = [Segment(**each | {"read_since": Fraction(each["read_since"])}) for each in stored["segments"]]
-            journal = cls(folder, stored["identity"], segments)
-            return journal if journal.key == stored["key"] else None
-        except (FileNotFoundError, ValueError, LookupError, TypeError, ArithmeticError):
+            journal = cls(folder, stored["identity"], list(map(_segment, stored["segments"])))
+            named = all(isinstance(each, str) for each in journal.identity.values())
+            sound = named and journal.segments and not version_problem(stored["version"], VERSION)
+            return journal if sound and journal.key == stored["key"] else None
+        except (OSError, ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
             return None
 
     def save(self) -> None:
@@ -65,6 +69,15 @@ class Journal:
         return self.folder / f"{number:05}.segment"
 
 
+def _segment(stored: dict[str, Any]) -> Segment:
+    if not re.fullmatch(r"-?\d+(/\d+)?", stored["read_since"]):  # Fraction would work 1e999999999 out in full
+        raise ValueError("not a time")
+    segment = Segment(**stored | {"read_since": Fraction(stored["read_since"])})
+    if any(type(each) is not int for each in (segment.first, segment.stop, segment.read_first, segment.read_stop)):
+        raise TypeError("not a frame's number")
+    return segment
+
+
 def folder_for(destination: str) -> Path:
     path = Path(destination).absolute()
     name = path.name
@@ -80,20 +93,34 @@ def claimed(folder: Path, destination: str) -> Iterator[None]:
         folder.mkdir(exist_ok=True)
         lock = (folder / _LOCK).open("ab")
     with lock:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)  # the system frees it if the job is killed
-            except OSError as error:
-                if error.errno in (errno.EAGAIN, errno.EACCES):  # any other means storage without locks
-                    raise VidfiltError(f"another job is writing {destination}. Wait for it, or stop it.") from None
+        if not _lock(lock):
+            raise VidfiltError(f"another job is writing {destination}. Wait for it, or stop it.")
         _remove_temporaries(folder)
         try:
             yield
         finally:
+            with suppress(OSError):
+                clear(folder, "*.part")  # of workers that were stopped with the job
             if not (folder / NAME).exists():
+                if sys.platform == "win32":  # which cannot remove a file that is open
+                    lock.close()
                 shutil.rmtree(folder, ignore_errors=True)
+
+
+def _lock(file: BinaryIO) -> bool:
+    """False if another job has it. The system frees it when the file is closed, or the job is killed."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno not in (errno.EAGAIN, errno.EACCES)  # any other means storage without locks
+    return True
 
 
 def note_temporaries(folder: Path, paths: Iterable[Path]) -> None:

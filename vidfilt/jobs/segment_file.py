@@ -85,9 +85,9 @@ def facts_of(path: Path, key: str) -> Facts | None:
                 return None
             file.seek(_end_of_packets(file))
             facts: Facts = json.loads(file.read()[: -2 * _NUMBER.size])
-    except (OSError, ValueError):
+    except (OSError, ValueError, RecursionError):
         return None
-    return facts if facts["key"] == key else None
+    return facts if isinstance(facts, dict) and facts.get("key") == key else None
 
 
 def packets_of(path: Path) -> Iterator[Packet]:

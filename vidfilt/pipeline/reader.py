@@ -7,6 +7,7 @@ word, a number or a time, which YAML can only guess.
 import codecs
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,13 @@ class Item:
             return cls([cls.of(each, place) for each in value], place)
         return cls(str(value) if isinstance(value, Path) else value, place)
 
+    @cached_property
+    def size(self) -> int:
+        """How many values it counts as. One that is shared is measured once, however often it counts."""
+        if isinstance(self.value, dict | list):
+            return 1 + sum(each.size for each in (self.value.values() if isinstance(self.value, dict) else self.value))
+        return 1 + (len(self.value) // 100 if isinstance(self.value, str) else 0)
+
     def plain(self) -> Any:
         if isinstance(self.value, dict):
             return {key: each.plain() for key, each in self.value.items()}
@@ -96,14 +104,9 @@ def _decode(data: bytes, source: str) -> str:
 
 def read_text(text: str, source: str) -> Item:
     # Editors and web pages leave these where no one can see them.
-    text = re.sub(r"[ \t]+$", "", re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a\0"), flags=re.M)
+    lines = re.split(r"\r\n?|\n", text.replace("\xa0", " ").rstrip("\x1a\0"))
     try:
-        depth = 0
-        for event in yaml.parse(text, yaml.SafeLoader):
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-            if depth > MAX_DEPTH:
-                raise Place(source).error(f"is nested more than {MAX_DEPTH} levels deep.")
-        root = yaml.compose(text, yaml.SafeLoader)
+        root = _Composer("\n".join(line.rstrip(" \t") for line in lines), source).get_single_node()
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         place = Place(source, mark.line + 1 if mark else None)
@@ -111,9 +114,27 @@ def read_text(text: str, source: str) -> Item:
             raise place.error("YAML does not allow a tab here. Use spaces.") from error
         cause = ", ".join(filter(None, (error.context, error.problem)))
         raise place.error(f"this is not valid YAML: {cause}. Check the indentation and the brackets.") from error
-    except yaml.YAMLError as error:
+    except (yaml.YAMLError, ValueError, OverflowError) as error:  # the last two, from an escape such as \U99999999
         raise Place(source).error("holds characters that are not text. Is it a YAML file?") from error
     return _Converter(source).convert(root, 0) if root else Item(None, Place(source, 1))
+
+
+class _Composer(yaml.SafeLoader):
+    """Stops at the limits, so that a hostile file is refused after no more work than a good one takes."""
+
+    def __init__(self, text: str, source: str) -> None:
+        super().__init__(text)
+        self.source, self.depth, self.count = source, 0, 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self.depth, self.count = self.depth + 1, self.count + 1
+        if self.depth > MAX_DEPTH + 1:
+            raise Place(self.source).error(f"is nested more than {MAX_DEPTH} levels deep.")
+        if self.count > MAX_VALUES:
+            raise Place(self.source, self.line + 1).error(f"the file has over {MAX_VALUES} values.")
+        node = super().compose_node(parent, index)
+        self.depth -= 1
+        return node
 
 
 class _Converter:
@@ -152,7 +173,8 @@ class _Converter:
                 raise place.error("a key must be a plain name.")
             if key.tag.endswith(":merge"):
                 for each in item.value if isinstance(item.value, list) else [item]:
-                    merged = each.mapping("what << merges") | merged
+                    for name, inherited in each.mapping("what << merges").items():
+                        merged.setdefault(name, inherited)
             elif key.value in entries:
                 raise place.error(f"duplicate key '{key.value}', first on line {entries[key.value].place.line}.")
             else:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from vidfilt.core.errors import suggest
-from vidfilt.pipeline.reader import Item, Place, read_file
+from vidfilt.pipeline.reader import MAX_VALUES, Item, Place, read_file
 from vidfilt.stages.parameters import canonical
 from vidfilt.stages.registry import Registry
 
@@ -92,6 +92,7 @@ class Flattener:
     steps: list[Step] = field(default_factory=list)
     _open_files: list[Path] = field(default_factory=list)
     _count: int = 0
+    _values: int = 0
 
     def add(self, recipe: Recipe, given: Mapping[str, Item], feed: Link | None = None) -> Link | None:
         """Append a recipe's steps, and return its result. With a `feed`, its decode and encode drop out."""
@@ -107,6 +108,7 @@ class Flattener:
                 raise entry.place.error(f"the pipeline has over {MAX_STAGES} stages.")
             name, values = _split_entry(entry)
             values = {key: _substitute(item, parameters) for key, item in values.items()}
+            self._spend(entry.place, sum(item.size for item in values.values()))
             id, source = values.pop("id", None), values.pop("from", None)
             links: dict[str | int, Link] = _links(source, ids) if source else {0: above} if above else {}
             label = canonical(str(id.value)) if id else None
@@ -140,9 +142,17 @@ class Flattener:
         if len(self._open_files) >= MAX_NESTING:
             raise place.error(f"pipelines use one another more than {MAX_NESTING} levels deep.")
         self._open_files.append(path.resolve())
-        result = self.add(Recipe.parse(read_file(path), path.parent), values, *links.values())
+        document = read_file(path)
+        self._spend(place, document.size + path.stat().st_size // 50)  # comments take time to read too
+        result = self.add(Recipe.parse(document, path.parent), values, *links.values())
         self._open_files.pop()
         return result
+
+    def _spend(self, place: Place, values: int) -> None:
+        """Parameters and `use` multiply what a small file holds, so the limit is on the sum."""
+        self._values += values
+        if self._values > MAX_VALUES:
+            raise place.error(f"with parameters and `use` expanded, the pipeline has over {MAX_VALUES} values.")
 
 
 def _split_entry(entry: Item) -> tuple[str, dict[str, Item]]:
