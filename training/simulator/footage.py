@@ -1,5 +1,6 @@
 """Puts a scene, a camera, edits and a codec together."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -38,12 +39,24 @@ class Footage:
         return Clip(Format(width, height, *(("yuv", (2, 2)) if len(planes) == 3 else ())), frames)
 
 
-def simulate(random: Random, pictures: Pictures, frames: int = 16, size: int = 192) -> Footage:
-    """One clip, at random. `size` is a multiple of 16. One frame makes a photograph."""
-    scene, sky, camera = pick(random, SCENES), pick(random, WEATHER), pick(random, cameras.CAMERAS)
+def simulate(
+    random: Random,
+    pictures: Pictures,
+    frames: int = 16,
+    size: int = 192,
+    *,
+    kinds: Mapping[Callable[..., Pixels], float] = cameras.CAMERAS,
+    any_level: Callable[[Random], float] = cameras.any_level,
+    storage: Mapping[Callable[..., Planes] | None, float] = codecs.CODECS,
+) -> Footage:
+    """One clip, at random. `size` is a multiple of 16. One frame makes a photograph.
+
+    The last three arguments give other chances to cameras, to levels of noise and to a clip's codecs.
+    """
+    scene, sky, camera = pick(random, SCENES), pick(random, WEATHER), pick(random, kinds)
     rgb = scene(random, pictures, frames, size)
     rgb = (sky(random, rgb) if sky else rgb).clip(0, 255).astype(np.float32)
-    level = 0.0 if scene is graphics.screen and random.random() < 0.6 else cameras.any_level(random)
+    level = 0.0 if scene is graphics.screen and random.random() < 0.6 else any_level(random)
     noise = np.zeros_like(rgb)
     if level:
         gains = gain.by_time(random, frames)[:, None, None] * gain.by_place(random, size)
@@ -56,7 +69,7 @@ def simulate(random: Random, pictures: Pictures, frames: int = 16, size: int = 1
     truth = _subsampled(clean, smoothly=True)
     added = _subsampled(noise, smoothly=camera is not cameras.white and random.random() < 0.6)
 
-    codec = pick(random, codecs.CODECS if frames > 1 else {None: 0.35, codecs.jpeg: 0.6, codecs.h264: 0.05})
+    codec = pick(random, storage if frames > 1 else {None: 0.35, codecs.jpeg: 0.6, codecs.h264: 0.05})
     deep = codec is None and random.random() < 0.12  # more than 8 bits
     filmed = [(a + b if deep else np.rint(a + b)).clip(0, 255) for a, b in zip(truth, added, strict=True)]
     if not level:
