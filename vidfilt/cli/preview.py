@@ -1,6 +1,7 @@
+from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -8,8 +9,10 @@ from vidfilt.cli.denoise import Denoising
 from vidfilt.cli.options import Common, Overwrite, Settings, Source, Threads, complete_pipeline, flag_items
 from vidfilt.core.errors import PipelineError
 
+if TYPE_CHECKING:
+    from vidfilt.jobs.api import Pipeline
+
 PICTURES = ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp"
-CONTEXT = Fraction(2, 5)  # seconds on each side of a picture, so that it is as clean as in a whole run
 
 
 def preview(
@@ -31,21 +34,34 @@ def preview(
     """See the result at one moment, without running the whole file."""
     from vidfilt.cli.console import run_in_view
     from vidfilt.jobs.api import Pipeline
-    from vidfilt.stages.parameters import parse_time
+    from vidfilt.stages.parameters import canonical, parse_time
     from vidfilt.tools.preview import BeforeAndAfter, SplitScreen
 
     try:
         moment = parse_time(at)
     except ValueError as error:
         raise PipelineError(f"--at: {error}.") from None
-    name = pipeline or str(common.registry.pipelines[denoising.preset])
     given = flag_items(denoising.flags, settings)
-    filtering = {"use": {"pipeline": name} | {key: item for key, item in given.items() if "." not in key}}
+    encoding = {key: given.pop(key) for key in list(given) if canonical(key).startswith("encode.")}
+    filtering = load_filter(pipeline or str(common.registry.pipelines[denoising.preset]), given, common)
     if Path(destination).suffix.lower() in PICTURES:
-        start, end = max(moment - CONTEXT, Fraction(0)), moment + CONTEXT
-        showing: BeforeAndAfter | SplitScreen = BeforeAndAfter(time=moment - start)
+        showing: BeforeAndAfter | SplitScreen = BeforeAndAfter(pipeline=filtering, at=moment)
     else:
-        start, end, showing = moment, moment + Fraction(str(seconds)), SplitScreen()
-    whole = Pipeline([{"decode": {"start": start, "end": end}}, filtering, showing, "encode"], registry=common.registry)
-    whole = whole.set({key: item for key, item in given.items() if "." in key})
+        showing = SplitScreen(pipeline=filtering, at=moment, seconds=Fraction(str(seconds)))
+    whole = Pipeline([showing, "encode"], registry=common.registry).set(encoding)
     run_in_view(whole, "Previewing", source, destination, common.quiet, overwrite=overwrite, threads=threads)
+
+
+def load_filter(name: str, settings: Mapping[str, object], common: Common) -> "Pipeline":
+    """A pipeline with its settings. One that was written for `use` alone, with no source, is given `decode`."""
+    from vidfilt.jobs.api import Pipeline
+
+    try:
+        return Pipeline.load(name, settings, registry=common.registry)
+    except PipelineError as error:
+        used = {"use": {"pipeline": name} | {key: item for key, item in settings.items() if "." not in key}}
+        try:
+            whole = Pipeline(["decode", used], registry=common.registry)
+            return whole.set({key: item for key, item in settings.items() if "." in key})
+        except PipelineError:
+            raise error from None

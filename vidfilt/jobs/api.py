@@ -137,6 +137,10 @@ def nodes_of(pipeline: Pipeline) -> Sequence[Node]:
     return pipeline._nodes
 
 
+def registry_of(pipeline: Pipeline) -> Registry:
+    return pipeline._registry
+
+
 def _items(settings: Mapping[str, Any]) -> dict[str, Item]:
     return {key: Item.of(value, Place(key)) for key, value in settings.items()}
 

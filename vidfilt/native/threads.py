@@ -37,6 +37,10 @@ class Crew:
         if self._stopped.is_set():
             raise Cancelled
 
+    def cancel(self) -> None:
+        """Have every thread give up at its next check, without waiting for that."""
+        self._stopped.set()
+
     def submit(self, function: Callable[[T], R], item: T) -> Future[R]:
         def task() -> R:
             self.check()

@@ -15,7 +15,19 @@ from numba import types
 from numpy.typing import NDArray
 
 from vidfilt.native.jit import kernel
-from vidfilt.native.vectors import FLOATS, I64, INDEX, SCALAR, VOID, Emitter, Vector, advance, floats_at, on_stack, routine
+from vidfilt.native.vectors import (
+    FLOATS,
+    I64,
+    INDEX,
+    SCALAR,
+    VOID,
+    Emitter,
+    Vector,
+    advance,
+    floats_at,
+    on_stack,
+    routine,
+)
 
 Floats = NDArray[np.float32]
 

@@ -102,7 +102,7 @@ class Synthesis:
                 means[band] = np.concatenate([self._add_slowly(b, gain, sums) for b in blocks.select(band).batches()])
         else:
             fused, rule = kernel.Kernel(self.transform, blocks.pixels, sums), kernel.Rule.of(gain, blocks.noise)
-            touching = self.focus and self.focus.touched_by(blocks)
+            touching = self.focus.touched_by(blocks) if self.focus else None
 
             def add(band: slice) -> None:
                 # Blocks are left out of their bands, so that the others are added in the same order as ever.
