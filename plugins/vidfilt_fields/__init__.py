@@ -1,0 +1,10 @@
+"""Interlacing and pulldown."""
+
+from vidfilt import Registry, hookimpl
+from vidfilt_fields.stages import Deinterlace, Detelecine, MendFields, wording
+
+
+@hookimpl
+def vidfilt_register(registry: Registry) -> None:
+    registry.add(Deinterlace, Detelecine, MendFields)
+    registry.add_wording("fields", wording)

@@ -1,0 +1,1 @@
+"""Film grain, for an AV1 encoder to put back."""

@@ -1,0 +1,1 @@
+"""What ails film, tape and sensors."""
