@@ -1,5 +1,5 @@
 version: 1
-description: MS2T-DFT with hard colour shrinkage (Komatsu, Tyon and Saito), for noise that arose in RGB.
+description: MS2T-DFT with hard colour shrinkage (Komatsu, Tyon and Saito).
 parameters:
   sigma: auto
   hop: 4  # the paper's is 1
@@ -11,8 +11,8 @@ parameters:
   difference_threshold: 2.7
 stages:
   - decode
-  - convert_colour: {to: rgb}
   - estimate_noise: {method: corner, sigma: $sigma, span: 48, interval: 48}
+  - convert_colour: {to: rgb}  # after measuring, so that R, G and B are known to share the noise of YUV
   - ms2t_analysis:
       block: $block
       hop: $hop

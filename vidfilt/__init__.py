@@ -10,12 +10,16 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from vidfilt.core.alignment import Alignment, align
     from vidfilt.core.clip import Clip
+    from vidfilt.core.conversion import convert_colour
     from vidfilt.core.errors import PipelineError, VidfiltError
     from vidfilt.core.frame import Format, Frame
     from vidfilt.core.motion import Motion
     from vidfilt.core.noise import NoiseProfile, PlaneNoise
     from vidfilt.core.planes import Plane, new_plane
+    from vidfilt.core.resample import resize
     from vidfilt.jobs.api import Pipeline, denoise
+    from vidfilt.media.own_sink import Sink
+    from vidfilt.media.own_source import Source
     from vidfilt.native.jit import kernel
     from vidfilt.native.model import Model
     from vidfilt.native.threads import in_parallel, parallel
@@ -34,6 +38,10 @@ if TYPE_CHECKING:
     from vidfilt.stages.surveyor import Surveyor
 
 _MODULES = {
+    "media.own_sink": "Sink",
+    "media.own_source": "Source",
+    "core.conversion": "convert_colour",
+    "core.resample": "resize",
     "stages.surveyor": "Surveyor",
     "core.alignment": "Alignment align",
     "stages.aligned": "AlignedFilter",
@@ -64,9 +72,10 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names.s
 __all__ = [
     "AlignedFilter", "Alignment", "BlockMeans", "Blocks", "Clip", "Format", "Frame", "FrameFilter", "Gain", "Job",
     "Meter", "Metric", "Model", "Motion", "NoiseProfile", "Pipeline", "PipelineError", "Plane", "PlaneNoise",
-    "Registered", "Registry", "Report", "Scoreboard", "Spectrum", "Stage", "Surveyor", "Time", "Transform",
-    "VidfiltError", "Window", "WindowFilter", "align", "denoise", "hookimpl", "in_parallel", "kernel", "load_registry",
-    "neighbourhoods", "new_plane", "paired", "parallel", "shrink_rule",
+    "Registered", "Registry", "Report", "Scoreboard", "Sink", "Source", "Spectrum", "Stage", "Surveyor", "Time",
+    "Transform", "VidfiltError", "Window", "WindowFilter", "align", "convert_colour", "denoise", "hookimpl",
+    "in_parallel", "kernel", "load_registry", "neighbourhoods", "new_plane", "paired", "parallel", "resize",
+    "shrink_rule",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -52,8 +52,11 @@ class Mix(Stage):
     weights: list[float] | None = Field(None, description="One for each input, used as given. By default, the mean.")
     offset: float = Field(0, description="Added to the result.")
 
+    def check_wiring(self, inputs: int, before: Sequence[Stage], after: Sequence[Stage]) -> None:
+        if self.weights is not None and len(self.weights) != inputs:
+            raise PipelineError(f"mix has {inputs} inputs and {len(self.weights)} weights. Give one weight for each.")
+
     def apply(self, *clips: Clip) -> Clip:
+        self.check_wiring(len(clips), (), ())
         weights = [1 / len(clips)] * len(clips) if self.weights is None else self.weights
-        if len(weights) != len(clips):
-            raise PipelineError(f"mix has {len(clips)} inputs and {len(weights)} weights. Give one weight for each.")
         return weighted_sum(self.name, clips, weights, self.offset)

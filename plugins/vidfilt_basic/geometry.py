@@ -8,9 +8,8 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from vidfilt import Clip, Format, Frame, Motion, NoiseProfile, Plane, Stage, VidfiltError, parallel
+from vidfilt import Clip, Format, Frame, Motion, NoiseProfile, Plane, Stage, VidfiltError, parallel, resize
 from vidfilt_basic.frames import together, without
-from vidfilt_basic.resample import resize
 
 MAX_SIZE = 16384
 

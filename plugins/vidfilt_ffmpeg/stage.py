@@ -57,8 +57,16 @@ class Ffmpeg(Stage):
         return LOOK_AHEAD
 
     @property
+    def frames_held(self) -> float:
+        return 1  # most filters hold none, and the rest do not say
+
+    @property
     def splittable(self) -> bool:
         return False  # a filter may remember every frame that it has seen
+
+    @property
+    def ends_branch(self) -> bool:
+        return False
 
     def apply(self, clip: Clip, job: Job) -> Clip:
         try:

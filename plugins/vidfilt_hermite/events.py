@@ -119,4 +119,6 @@ class MotionEvents(Stage):
         events = [event.describe(clip.format) for event in sorted(found, key=lambda event: (event.first, event.box))]
         for event in events:
             add(event)
-        job.tell("events", f"{len(events)}" + (f", listed in {path}" if path else ""), events)
+        job.record("events", events)
+        if path:
+            job.record("listing", str(path))

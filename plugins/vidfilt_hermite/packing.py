@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -14,7 +15,7 @@ from vidfilt_hermite.blocks import MAX_SPAN
 from vidfilt_hermite.codec import encode_plane
 from vidfilt_hermite.listing import create
 from vidfilt_hermite.stationarity import BlockActivity, activity, analysed_spans, plane_masks
-from vidfilt_hermite.target import Rebuilt, Tally, peak
+from vidfilt_hermite.target import Rebuilt, fidelity, frame_figures, peak
 
 
 class HermitePack(Stage):
@@ -47,30 +48,34 @@ class HermitePack(Stage):
             job.warn(f"an archive holds only pictures and their timestamps. It leaves out {'; '.join(losses)}.")
         return Clip(clip.format, self._packed(clip, Writer(file, clip.format), job))
 
+    def finish_data(self, topic: str, data: Any) -> Any:
+        size = int(data["bytes"])
+        return {"bytes": size, "bits_per_pixel": 8 * size / data["pixels"], **fidelity(data)}
+
     def _packed(self, clip: Clip, writer: Writer, job: Job) -> Iterator[Frame]:
-        tally = Tally(clip.format)
-        for frames in analysed_spans(clip, min(self.span, longest_span(clip.format))):
-            yield from self._span(frames, writer, tally, job)
+        format = clip.format
+        for frames in analysed_spans(clip, min(self.span, longest_span(format))):
+            yield from self._span(frames, writer, format, job)
         if not writer.frames:
             raise VidfiltError("there are no frames to pack.")
         writer.finish()
-        bits = 8 * writer.size / (writer.frames * clip.format.width * clip.format.height)
-        words = f"{writer.size:,} bytes, {bits:.3f} bits a pixel; {tally.psnr_words()}"
-        job.tell("archive", words, {"bytes": writer.size, "share": tally.share, "psnr": tally.psnr})
+        job.add_up(
+            "archive", frames[-1], {"bytes": writer.size, "pixels": writer.frames * format.width * format.height}
+        )
 
-    def _span(self, frames: Sequence[Frame], writer: Writer, tally: Tally, job: Job) -> Iterator[Frame]:
+    def _span(self, frames: Sequence[Frame], writer: Writer, format: Format, job: Job) -> Iterator[Frame]:
         results: list[Rebuilt] = []
-        moving, white = np.stack([activity(frame).moving for frame in frames]), peak(tally.format.depth)
-        for number, mask in enumerate(plane_masks(moving, tally.format)):
+        moving, white = np.stack([activity(frame).moving for frame in frames]), peak(format.depth)
+        for number, mask in enumerate(plane_masks(moving, format)):
             planes = [frame.planes[number] for frame in frames]
             if not all(plane.min() >= -1 and plane.max() <= white + 1 for plane in planes):
                 job.warn("values beyond black and white were clipped for the archive.")
                 planes = [np.nan_to_num(plane).clip(0, white) for plane in planes]
             ceiling = results[0].setting if results else math.inf  # chroma is never coarser than luma
-            results.append(encode_plane(planes, mask, self.psnr, tally.format.depth, ceiling))
+            results.append(encode_plane(planes, mask, self.psnr, format.depth, ceiling))
         writer.span(frames, moving, [result.data for result in results])
-        tally.add(results)
         for time, frame in enumerate(frames):
+            job.add_up("archive", frame, frame_figures(results, time, format))
             yield frame.with_planes(result.planes[time] for result in results)
 
 

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from vidfilt import Clip, Frame, Job, Plane, Stage
+from vidfilt import Clip, Format, Frame, Job, Plane, Stage
 from vidfilt_hermite.blocks import MAX_SPAN, Mask, to_cube
 from vidfilt_hermite.projection import keep_by_ratio
 from vidfilt_hermite.stationarity import BlockActivity, activity, analysed_spans, plane_masks
-from vidfilt_hermite.target import Rebuilt, Tally, keep_by_target
+from vidfilt_hermite.target import Rebuilt, fidelity, frame_figures, keep_by_target
 
 
 class Hermite(Stage):
@@ -46,23 +46,22 @@ class Hermite(Stage):
     def apply(self, clip: Clip, job: Job) -> Clip:
         return Clip(clip.format, self._frames(clip, job))
 
-    def _frames(self, clip: Clip, job: Job) -> Iterator[Frame]:
-        tally = Tally(clip.format)
-        for frames in analysed_spans(clip, self.span):
-            yield from self._span(frames, tally)
-        if tally.totals.any():
-            words = f"{tally.share:.1%} of the coefficients kept; {tally.psnr_words()}"
-            job.tell("hermite", words, {"share": tally.share, "psnr": tally.psnr})
+    def finish_data(self, topic: str, data: Any) -> Any:
+        return fidelity(data)
 
-    def _span(self, frames: Sequence[Frame], tally: Tally) -> Iterator[Frame]:
+    def _frames(self, clip: Clip, job: Job) -> Iterator[Frame]:
+        for frames in analysed_spans(clip, self.span):
+            yield from self._span(frames, clip.format, job)
+
+    def _span(self, frames: Sequence[Frame], format: Format, job: Job) -> Iterator[Frame]:
         results: list[Rebuilt] = []
         moving = np.stack([activity(frame).moving for frame in frames])
-        for number, mask in enumerate(plane_masks(moving, tally.format)):
+        for number, mask in enumerate(plane_masks(moving, format)):
             # Chroma would meet the target with next to nothing, and smear. So it is never coarser than luma.
             ceiling = results[0].setting if results else math.inf
-            results.append(self._plane([f.planes[number] for f in frames], mask, tally.format.depth, ceiling))
-        tally.add(results)
+            results.append(self._plane([f.planes[number] for f in frames], mask, format.depth, ceiling))
         for time, frame in enumerate(frames):
+            job.add_up("hermite", frame, frame_figures(results, time, format))
             yield frame.with_planes(result.planes[time] for result in results)
 
     def _plane(self, originals: Sequence[Plane], moving: Mask, depth: int, ceiling: float) -> Rebuilt:

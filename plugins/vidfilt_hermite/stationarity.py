@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -87,14 +88,18 @@ class Stationarity(Stage):
         for frames in spans(clip, self.span):
             moving = self._moving(frames, clip.format)
             classes = classify(moving.sum(0), len(frames))
-            moving_frames, count = moving_frames + moving.sum(0), count + len(frames)
             if self.path:
                 add(_describe(frames, moving, classes))
             for frame, mask in zip(frames, moving, strict=True):
+                if job.owns(frame):
+                    moving_frames, count, last = moving_frames + mask, count + 1, frame
                 yield frame.with_note(BlockActivity(mask, classes, frames[0].index))
-        shares = {name: float(np.mean(classify(moving_frames, count) == n)) for n, name in enumerate(CLASSES)}
-        words = ", ".join(f"{share:.0%} {name.replace('_', ' ')}" for name, share in shares.items())
-        job.tell("blocks", words, shares)
+        if count:
+            job.collect("blocks", last, [count, moving_frames.tolist()])
+
+    def finish_data(self, topic: str, data: Any) -> Any:
+        classes = classify(np.sum([moving for _, moving in data], axis=0), sum(count for count, _ in data))
+        return {name: float(np.mean(classes == number)) for number, name in enumerate(CLASSES)}
 
     def _moving(self, frames: Sequence[Frame], format: Format) -> Mask:
         moving, *others = (

@@ -1,8 +1,9 @@
 """Choosing coefficients so that a plane meets a PSNR."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ class Rebuilt:
     """One plane of a span, as it comes out."""
 
     planes: list[Plane]
-    error: float  # squared, summed, after rounding to the clip's depth
+    errors: Sequence[float]  # of each frame: squared, summed, after rounding to the clip's depth
     kept: int = 0  # values
     setting: float = math.inf  # the price or the step that gave this: higher is coarser
     data: bytes = b""
@@ -36,7 +37,11 @@ class Rebuilt:
             return plane, float(np.square(np.rint(plane * scale) / scale - originals[time]).sum(dtype=np.float64))
 
         planes, errors = zip(*in_parallel(rebuild, range(len(originals))), strict=True)
-        return cls(list(planes), sum(errors), **rest)
+        return cls(list(planes), errors, **rest)
+
+    @property
+    def error(self) -> float:
+        return sum(self.errors)
 
 
 def peak(depth: int) -> float:
@@ -100,29 +105,20 @@ def _cheapest(tails: Floats, price: float) -> NDArray[np.intp]:
     return np.asarray(costs.argmin(-1, keepdims=True))
 
 
-@dataclass
-class Tally:
-    """Sums, for each plane, over a clip."""
+def frame_figures(planes: Sequence[Rebuilt], time: int, format: Format) -> dict[str, Any]:
+    """What one frame of a span adds to the sums over a clip. Errors are in units of the peak."""
+    figures: dict[str, Any] = {
+        "frames": 1,
+        "samples": sum(each.planes[time].size for each in planes),
+        "kept": Fraction(int(sum(each.kept for each in planes)), len(planes[0].planes)),
+    }
+    for name, each in zip(format.plane_names, planes, strict=True):
+        figures[f"error {name}"] = each.errors[time] / each.planes[time].size / peak(format.depth) ** 2
+    return figures
 
-    format: Format
-    totals: NDArray[np.float64] = field(default_factory=lambda: np.zeros((3, 3)))  # [plane, samples | kept | error]
 
-    def add(self, planes: Sequence[Rebuilt]) -> None:
-        for number, each in enumerate(planes):
-            self.totals[number] += len(each.planes) * each.planes[0].size, each.kept, each.error
-
-    @property
-    def share(self) -> float:
-        return float(self.totals[:, 1].sum() / self.totals[:, 0].sum())
-
-    @property
-    def psnr(self) -> dict[str, float | None]:
-        """None where nothing was lost."""
-        return {
-            name: 10 * math.log10(peak(self.format.depth) ** 2 * samples / error) if error else None
-            for name, (samples, _, error) in zip(self.format.plane_names, self.totals, strict=False)
-        }
-
-    def psnr_words(self) -> str:
-        figures = (f"{name.upper()} " + ("exact" if db is None else f"{db:.2f} dB") for name, db in self.psnr.items())
-        return "PSNR " + ", ".join(figures)
+def fidelity(sums: Mapping[str, float]) -> dict[str, Any]:
+    """The share of values kept, and each plane's PSNR, which is None where nothing was lost."""
+    errors = {key.removeprefix("error "): total / sums["frames"] for key, total in sums.items() if " " in key}
+    psnr = {name: -10 * math.log10(error) if error else None for name, error in errors.items()}
+    return {"share": sums["kept"] / sums["samples"], "psnr": psnr}

@@ -1,13 +1,13 @@
 """The stage that scores a clip as it passes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import Field
 
-from vidfilt import Clip, Frame, Job, Metric, PipelineError, Registered, Scoreboard, Stage, media, paired
+from vidfilt import Clip, Frame, Job, Metric, PipelineError, Registered, Registry, Scoreboard, Stage, media, paired
 
 
 class Metrics(Stage):
@@ -31,7 +31,6 @@ class Metrics(Stage):
             truth = media.read_clip(self.reference, job)
         names = dict.fromkeys(self.measure or (["psnr", "ssim", "r_mae_ifd"] if truth else ["removed"]))
         metrics = [job.registry.metrics[name]() for name in names]
-        words: dict[str, str] = {}
         totals: dict[str, float] = {}
 
         def scored(pairs: Iterator[tuple[Frame, Frame]], chosen: list[Metric]) -> Iterator[Frame]:
@@ -39,9 +38,8 @@ class Metrics(Stage):
                 for frame, other in pairs:
                     board.add(frame, other)
                     yield frame
-                for name, score in board.finish().items():
-                    words[name], totals[name] = f"{name} {score}", score.total
-            job.tell("metrics", ", ".join(words.values()), totals)
+                totals.update({name: score.total for name, score in board.finish().items()})
+            job.record("metrics", totals)
 
         for sighted, other, name in (True, truth, str(self.reference or "the truth")), (False, source, "its source"):
             chosen = [metric for metric in metrics if metric.needs_truth == sighted]
@@ -52,3 +50,14 @@ class Metrics(Stage):
             elif other:
                 other.close()
         return clip
+
+
+def scores_in_words(registry: Registry, totals: Mapping[str, float], stage: Stage) -> str:
+    def words(name: str, total: float) -> str:
+        # A score's name is its metric's, perhaps with a suffix.
+        metric = registry.metrics[
+            max((each for each in registry.metrics if name.lower().replace("-", "_").startswith(each)), key=len)
+        ]()
+        return f"{name} {metric.figure(total)} {metric.unit}".strip()
+
+    return ", ".join(words(*each) for each in totals.items())

@@ -49,6 +49,10 @@ class DetectCuts(Stage):
     def context(self) -> int:
         return RADIUS + 1
 
+    @property
+    def ends_branch(self) -> bool:
+        return False
+
     def apply(self, clip: Clip, job: Job) -> Clip:
         return Clip(clip.format, self._marked(clip, job))
 

@@ -98,7 +98,7 @@ class PphcsShrink(Stage):
         if spectrum.format.family != "rgb":
             raise PipelineError(
                 f"pphcs_shrink works on RGB, and this clip is {spectrum.format}. "
-                "Put 'convert_colour: {to: rgb}' before estimate_noise."
+                "Put 'convert_colour: {to: rgb}' between estimate_noise and ms2t_analysis."
             )
 
         def gain(blocks: Blocks) -> Gain:

@@ -1,7 +1,9 @@
 """Analysis, synthesis and mean compensation (Komatsu, Tyon and Saito, eq. 9 to 12)."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Literal, Self
+from itertools import takewhile
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
@@ -35,6 +37,25 @@ class Ms2tAnalysis(Stage):
             except PipelineError as error:
                 raise ValueError(str(error).rstrip(".")) from error
         return self
+
+    @classmethod
+    def follow_settings(cls, written: Mapping[str, Any], changed: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Hops keep their share of a block whose size is changed."""
+
+        def sizes(values: Mapping[str, Any]) -> tuple[int, int]:
+            block = int(values.get("block") or cls.model_fields["block"].default)
+            return block, int(values.get("depth") or block)
+
+        try:
+            (block, depth), (new_block, new_depth) = sizes(written), sizes({**written, **changed})
+            scales = {"hop": (block, new_block), "chroma_hop": (block, new_block), "time_hop": (depth, new_depth)}
+            return {
+                key: max(1, int(written[key]) * new // old)
+                for key, (old, new) in scales.items()
+                if written.get(key) and new != old
+            }
+        except (ValueError, TypeError, ArithmeticError):  # checking the values names the mistake
+            return {}
 
     @property
     def context(self) -> int:
@@ -75,6 +96,13 @@ class Ms2tSynthesis(Stage):
 
     def apply(self, spectrum: Spectrum) -> Clip:
         return spectrum.synthesise(with_means=False)
+
+    def check_wiring(self, inputs: int, before: Sequence[Stage], after: Sequence[Stage]) -> str | None:
+        analysis = next((stage for stage in reversed(before) if isinstance(stage, Ms2tAnalysis)), None)
+        own = takewhile(lambda stage: not isinstance(stage, Ms2tSynthesis), after)
+        if analysis and analysis.separate_means and not any(BlockMeans in stage.needs for stage in own):
+            return "its result lacks the blocks' means, and is nearly black. Put mean_compensation after it."
+        return None
 
     def fuse(self, following: Stage) -> Stage | None:
         return _SynthesisWithMeans() if type(following) is MeanCompensation else None

@@ -42,6 +42,17 @@ def noisy(clean):
     return clean + np.random.default_rng(0).normal(0, 20, clean.shape).astype(np.float32)
 
 
+@pytest.mark.parametrize("recipe", COLOUR_RECIPES[:4])
+def test_colour_recipes_remove_noise_that_arose_in_420(recipe):
+    def planes(*stages):
+        with Pipeline(["decode", *stages], registry=REGISTRY).stream(moving_scene(48, 40, 16), threads=1) as clip:
+            return [np.stack(each) for each in zip(*(frame.planes for frame in clip), strict=True)]
+
+    noise = {"add_noise": {"sigma": 15}}
+    for truth, before, after in zip(planes(), planes(noise), planes(noise, {"use": recipe}), strict=True):
+        assert psnr(after, truth) > psnr(before, truth) + 6
+
+
 def test_windows_are_the_papers():
     assert list(windows.triangular(16)) == [n / 8 for n in [*range(9), *range(7, 0, -1)]]
     assert windows.butterworth(16)[[0, 4, 8, 12]] == pytest.approx([1 / 65, 0.5, 1, 0.5])

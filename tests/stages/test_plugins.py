@@ -18,6 +18,7 @@ PARAMETERS = {
     "convert_colour": {"to": "rgb"},
     "crop": {"width": 4, "height": 2},
     "ffmpeg": {"graph": "hflip"},
+    "masked_merge": {"x": 2, "feather": 2, "start": 3.1},
     "mix": {"weights": [0.5, 0.5]},
     "scale": {"width": 24},
     "select": {"every": 3},
@@ -27,7 +28,10 @@ PARAMETERS = {
 @pytest.mark.parametrize("name", sorted(set(registry().stages) - {"decode", "hermite_unpack"}))  # these read no clip
 def test_every_built_in_stage_keeps_the_rules(name, tmp_path):
     values = PARAMETERS.get(name, {}) | ({"path": tmp_path / "out"} if name == "hermite_pack" else {})
-    check_stage(registry().stages[name](**values), keeps_frames=name != "select", registry=registry())
+    if name == "read_file":
+        (picture := tmp_path / "dark.pgm").write_bytes(b"P5 2 2 255 abcd")
+        values = {"file": picture}
+    check_stage(registry().stages[name](**values), registry=registry())
 
 
 class Drops(Stage):

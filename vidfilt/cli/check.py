@@ -4,4 +4,9 @@ from vidfilt.cli.run import configure
 
 def check(pipeline: PipelineName, common: Common, settings: Settings = None) -> None:
     """Check a pipeline without running it, and show its graph."""
-    print(configure(pipeline, common, settings, {}))
+    from vidfilt.stages.job import log
+
+    checked = configure(pipeline, common, settings, {})
+    print(checked)
+    for warning in checked.warnings:
+        log.warning("%s", warning)

@@ -1,27 +1,26 @@
 from dataclasses import dataclass
-from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from vidfilt.cli.options import Common, Destination, Source
+from vidfilt.cli.options import Common, Destination, Source, complete_pipeline
 from vidfilt.cli.run import JobOptions, configure, execute
 from vidfilt.core.errors import PipelineError
 
 Flag = str | None  # as typed: the stage that receives it checks it
 
 
-class Preset(StrEnum):
-    fast = "fast"
-    balanced = "balanced"
-    best = "best"
-
-
 @dataclass
 class Denoising:
     """The parameters that all presets have."""
 
-    preset: Annotated[Preset, typer.Option(case_sensitive=False, help="Speed against quality.")] = Preset.balanced
+    preset: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="fast, balanced, best, a plugin's, or a YAML file.", autocompletion=complete_pipeline
+        ),
+    ] = "balanced"
     sigma: Annotated[Flag, typer.Option(metavar="auto|N", help="White noise of this level, in 8-bit codes.")] = None
     strength: Annotated[Flag, typer.Option(metavar="X", help="0 changes nothing, 1 is the default, 2 is strong.")] = (
         None
@@ -29,6 +28,17 @@ class Denoising:
     chroma_strength: Annotated[Flag, typer.Option(metavar="X", help="For colour; by default, --strength.")] = None
     keep_grain: Annotated[Flag, typer.Option(metavar="0..1", help="The share of the luma's noise to keep.")] = None
     profile: Annotated[Flag, typer.Option(metavar="FILE", help="A noise profile from `vidfilt noise --save`.")] = None
+
+    def pipeline(self, common: Common) -> str:
+        """The preset's file. A shipped name goes before a file of that name."""
+        from vidfilt.pipeline.reader import Place
+        from vidfilt.pipeline.recipe import find
+        from vidfilt.stages.parameters import canonical
+
+        registry = common.registry
+        return str(
+            registry.pipelines.get(canonical(self.preset)) or find(self.preset, Path(), registry, Place("--preset"))
+        )
 
     @property
     def flags(self) -> dict[str, object]:
@@ -41,6 +51,5 @@ def denoise(
     source: Source, destination: Destination, denoising: Denoising, options: JobOptions, common: Common
 ) -> None:
     """Remove the noise from a video. It needs no settings."""
-    preset = str(common.registry.pipelines[denoising.preset])
-    pipeline = configure(preset, common, options.settings, denoising.flags | options.flags)
+    pipeline = configure(denoising.pipeline(common), common, options.settings, denoising.flags | options.flags)
     execute(pipeline, source, destination, options, common)

@@ -25,6 +25,7 @@ def metrics(
     from vidfilt.cli.console import progress, table
     from vidfilt.core.errors import PipelineError, suggest
     from vidfilt.media import read_clip
+    from vidfilt.stages.job import Job
     from vidfilt.stages.metric import Scoreboard, number, paired
     from vidfilt.stages.parameters import canonical
 
@@ -35,7 +36,7 @@ def metrics(
             raise PipelineError(f"--metric: there is no metric '{name}'. {suggest(name, known)}")
     if reference == test == "-":
         raise PipelineError("only one of the two videos can come from standard input.")
-    truth, clip = read_clip(reference), read_clip(test)
+    truth, clip = (read_clip(name, Job(name, None, common.registry, 1)) for name in (reference, test))
     pairs, frames = paired(clip, truth, (test, reference)), 0
     with (
         closing(Scoreboard((known[name]() for name in wanted), clip.format, threads)) as board,

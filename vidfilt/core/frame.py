@@ -32,6 +32,7 @@ class Format:
     field_order: Literal["progressive", "top", "bottom"] = "progressive"
     frame_count: int | None = None  # an estimate, for progress bars
     origin: object = field(default=None, compare=False, repr=False)  # what `encode` needs of the source file
+    time_zero: Fraction = field(default=Fraction(0), compare=False)  # the file's first frame's time, also after --start
 
     @property
     def plane_names(self) -> tuple[str, ...]:

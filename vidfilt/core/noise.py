@@ -1,7 +1,7 @@
 """What noise is like: its spectrum in each plane, and how it varies with brightness and place."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -79,6 +79,17 @@ class NoiseProfile:
     """A frame's note of the noise in each of its planes."""
 
     planes: tuple[PlaneNoise, ...]
+    # After a change of colour space, the planes share their noise: these independent ones, times this matrix.
+    _sources: tuple[tuple[PlaneNoise, ...], Plane] | None = field(default=None, repr=False)
+
+    def mixed(self, matrix: ArrayLike) -> "NoiseProfile":
+        """The noise of `matrix @ planes`, for planes of one size. It no longer varies with brightness."""
+        sources, earlier = self._sources or (self.planes, np.eye(len(self.planes), dtype=np.float32))
+        mix = np.asarray(matrix, np.float32) @ earlier
+        spectra = np.einsum("ij,j...->i...", mix**2, np.stack([plane.spectrum for plane in sources]))
+        powers = mix**2 * [plane.spectrum.mean() for plane in sources] + 1e-12
+        planes = (PlaneNoise(s, map=_mean_map(sources, shares)) for s, shares in zip(spectra, powers, strict=True))
+        return NoiseProfile(tuple(planes), (sources, mix))
 
     @classmethod
     def white(cls, sigmas: Iterable[float]) -> "NoiseProfile":

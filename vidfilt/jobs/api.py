@@ -17,10 +17,12 @@ from vidfilt.jobs.dispatch import Manner, run_job
 from vidfilt.native.threads import available_cores
 from vidfilt.pipeline.drawing import draw
 from vidfilt.pipeline.graph import Node, build_graph
+from vidfilt.pipeline.mistakes import mistakes
 from vidfilt.pipeline.reader import Item, Place, read_file, read_text
 from vidfilt.pipeline.recipe import Recipe, find
 from vidfilt.pipeline.runner import running
 from vidfilt.stages.job import Job, Report
+from vidfilt.stages.parameters import canonical
 from vidfilt.stages.registry import Registry, load_registry
 from vidfilt.stages.stage import Stage, given_values
 
@@ -48,6 +50,7 @@ class Pipeline:
     def _check(self, recipe: Recipe, settings: Mapping[str, Item], registry: Registry) -> "Pipeline":
         self._recipe, self._settings, self._registry = recipe, settings, registry
         self._nodes: list[Node] = build_graph(recipe, settings, registry)
+        self._warnings = mistakes(self._nodes)
         return self
 
     @classmethod
@@ -73,6 +76,11 @@ class Pipeline:
     def description(self) -> str:
         return self._recipe.description
 
+    @property
+    def warnings(self) -> list[str]:
+        """Mistakes that do not stop it from running, such as a branch that nothing reads. Each run gives them too."""
+        return list(self._warnings)
+
     def __str__(self) -> str:
         return draw(self._nodes)
 
@@ -95,7 +103,7 @@ class Pipeline:
         with `threads`; `scheduler` is the address of a Dask cluster. In a folder, a file that fails raises
         nothing: it is listed in the report's `data["files"]["failed"]`.
         """
-        if destination is not None and not any(node.stage.name == "encode" for node in self._nodes):
+        if destination is not None and not any(node.writes for node in self._nodes):
             raise PipelineError(f"the pipeline has no encode stage, so it cannot write {destination}. End it with one.")
         job = self._job(source, destination, threads, overwrite)
         return run_job(self._nodes, job, Manner(resume, workers, scheduler, threads), progress or (lambda *_: None))
@@ -118,13 +126,16 @@ class Pipeline:
     ) -> Job:
         if threads is not None and threads < 1:
             raise PipelineError(f"threads is {threads}, but it should be 1 or more.")
-        return Job(
+        job = Job(
             source if isinstance(source, Clip) else os.fspath(source),
             None if destination is None else os.fspath(destination),
             self._registry,
             threads or available_cores(),
             overwrite,
         )
+        for warning in self._warnings:
+            job.warn(warning)
+        return job
 
 
 def from_recipe(recipe: Recipe, settings: Mapping[str, Item], registry: Registry) -> Pipeline:
@@ -148,7 +159,7 @@ def _items(settings: Mapping[str, Any]) -> dict[str, Item]:
 def denoise(
     array: ArrayLike,
     *,
-    preset: Literal["fast", "balanced", "best"] = "balanced",
+    preset: str = "balanced",
     sigma: float | Literal["auto"] = "auto",
     strength: float = 1.0,
     peak: float | None = None,
@@ -160,5 +171,8 @@ def denoise(
     of `peak`, the value of white. For floats, `peak` is taken as 1 or 255 where that fits, or as the largest value.
     """
     registry = load_registry()
-    pipeline = Pipeline.load(registry.pipelines.get(preset, preset), registry=registry)
-    return pipeline.set({"sigma": sigma, "strength": strength}).apply(array, peak=peak, threads=threads)
+    pipeline = Pipeline.load(registry.pipelines.get(canonical(preset), preset), registry=registry)
+    # A plugin's preset need not have both.
+    settings: dict[str, object] = {"sigma": sigma} if sigma != "auto" else {}
+    settings |= {"strength": strength} if strength != 1 else {}
+    return pipeline.set(settings).apply(array, peak=peak, threads=threads)

@@ -18,6 +18,7 @@ from vidfilt.pipeline.graph import Node
 from vidfilt.pipeline.runner import running
 from vidfilt.pipeline.survey import surveyed
 from vidfilt.stages.job import Job, Report
+from vidfilt.stages.wording import word_own_topics
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ def run_job(nodes: Sequence[Node], job: Job, manner: Manner, progress: Progress)
     else:
         with manner.cluster() if manner.segmented and _worth_a_cluster(nodes, job) else nullcontext() as cluster:
             _run_file(nodes, manner, cluster, 1, threading.Lock(), job, progress)
+    word_own_topics(job.report)
     job.report.seconds = time.perf_counter() - started
     return job.report
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from vidfilt.core.errors import Cancelled, PipelineError, VidfiltError
 from vidfilt.jobs.segmented import Progress
+from vidfilt.media.claims import sink_for, source_for
 from vidfilt.media.containers import is_writable
 from vidfilt.media.outputs import writing
 from vidfilt.pipeline.graph import Node
@@ -29,7 +30,7 @@ def is_folder_job(job: Job) -> bool:
     if job.destination in (None, "-"):
         return False
     destination = Path(str(job.destination))
-    return destination.is_dir() or not is_writable(destination)
+    return destination.is_dir() or not (is_writable(destination) or sink_for(destination, job.registry))
 
 
 class Folder:
@@ -47,7 +48,9 @@ class Folder:
                 )
         self._failed: dict[str, str] = {}
         files = self._list()
-        videos = [name for name in files if name.suffix[1:].lower() in _VIDEOS.split()]
+        videos = [
+            name for name in files if name.suffix[1:].lower() in _VIDEOS.split() or source_for(name, job.registry)
+        ]
         if not videos:
             raise VidfiltError(f"there is no video in {source}. Name pictures as in {source / '%04d.png'}.")
         self._ignored = sorted(set(files) - set(videos))
@@ -74,7 +77,7 @@ class Folder:
         return sorted(found)
 
     def _output(self, name: Path) -> Path:
-        return self._destination / (name if is_writable(name) else f"{name}.mkv")
+        return self._destination / (name if is_writable(name) or sink_for(name, self._job.registry) else f"{name}.mkv")
 
     def run(self, run_file: Callable[[Job, Progress], None], slots: int) -> None:
         """With several `slots`, files overlap, so that short ones leave no worker idle."""
@@ -133,7 +136,5 @@ class Folder:
 
     def _summarise(self) -> None:
         lists = {"done": self._done, "skipped": self._skipped, "ignored": self._ignored}
-        words = f"{len(self._done)} done, {len(self._skipped)} skipped as finished, {len(self._failed)} failed"
-        words += f", {len(self._ignored)} ignored as not video" * bool(self._ignored)
         data = {key: sorted(map(str, names)) for key, names in lists.items()}
-        self._job.tell("files", words, data | {"failed": dict(sorted(self._failed.items()))})
+        self._job.report.data["files"] = data | {"failed": dict(sorted(self._failed.items()))}

@@ -11,6 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from vidfilt.media.claims import claimants
 from vidfilt.media.names import local_path
 from vidfilt.media.outputs import files_of
 from vidfilt.pipeline.graph import Node, Wire
@@ -49,7 +50,7 @@ class PortableJob:
         steps = [
             Step(node.stage.name, _values(node), node.id, node.inputs, node.place, _findings(node)) for node in nodes
         ]
-        plugins, used = job.registry.plugins, _plugins_used(nodes, job.registry)
+        plugins, used = job.registry.plugins, _plugins_used(nodes, job)
         scripts = [Path(name).absolute() for name in used if plugins[name] == "file"]
         inputs = files_of(job.source)
         named = [value for step in steps for value in step.values.values() if isinstance(value, Path)]
@@ -131,11 +132,18 @@ def _plain(value: object) -> object:
     return sorted(map(str, value)) if isinstance(value, set | frozenset) else str(value)
 
 
-def _plugins_used(nodes: Sequence[Node], registry: Registry) -> list[str]:
-    """Those that bring its stages, or a window or an estimator that a parameter names."""
+def _plugins_used(nodes: Sequence[Node], job: Job) -> list[str]:
+    """Those that bring its stages, its files' formats, or a window or an estimator that a parameter names."""
+    registry = job.registry
     words = {value for node in nodes for _, value in node.stage if isinstance(value, str)}
     claims = {("stages", node.stage.name) for node in nodes}
     claims |= {(kind, word) for kind in ("windows", "noise_estimators", "metrics") for word in words}
+    names = [
+        job.source,
+        job.destination,
+        *(value for node in nodes for _, value in node.stage if isinstance(value, str | Path)),
+    ]
+    claims |= {("stages", kind.name) for name in names for kind in claimants(name, registry)}
     owners = {registry._owners.get(claim) for claim in claims}
     return [name for name in registry.plugins if name in owners]
 

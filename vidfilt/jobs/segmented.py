@@ -93,7 +93,7 @@ class Segmented:
                 reused = self._make(journal := journal or self._plan(join, identity, decode=False), portable)
             except Unforeseen:  # as when damage hides a frame whose packet is there
                 exact = self._plan(join, identity, decode=True)
-                if journal and exact.segments[-1].stop == journal.segments[-1].stop:
+                if journal and exact.segments == journal.segments:
                     raise
                 reused = self._make(journal := exact, portable)
             if portable.identity(self.nodes) != identity:
@@ -102,9 +102,7 @@ class Segmented:
             self._join(join, journal, portable)
         for output in job.report.data["output"]:  # the segments go only once the result is safe
             sync(Path(output["path"]).parent)
-        count = len(journal.segments)
-        words = f"{count}" + f", of which {reused} from an earlier run" * bool(reused)
-        job.tell("segments", words, {"starts": [each.first for each in journal.segments], "reused": reused})
+        job.report.data["segments"] = {"starts": [each.first for each in journal.segments], "reused": reused}
 
     def _earlier(self, identity: dict[str, str]) -> Journal | None:
         """The journal to carry on from. Hours of work are thrown away only when the user says so."""

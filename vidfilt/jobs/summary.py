@@ -19,7 +19,7 @@ def warn(job: Job, segments: Sequence[Facts], source: str) -> None:
 def merge(job: Job, segments: Sequence[Facts]) -> None:
     for facts in segments:
         job._tallies.absorb(facts["tallies"])
-    own = set(job.report.summary)  # of the outputs, and from setting the stages up
+    own = set(job.report.summary)  # from setting the stages up
     for topic in dict.fromkeys(topic for facts in segments for topic in facts["summary"] if topic not in own):
         told = [facts for facts in segments if topic in facts["summary"]]
         words, data = told[0]["summary"][topic], [facts["data"].get(topic) for facts in told]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from vidfilt.core.clip import Clip
 from vidfilt.core.frame import Format, Frame
+from vidfilt.media.claims import sink_for, source_for, stand_in
 from vidfilt.media.logs import ffmpeg_log
 from vidfilt.media.outputs import safe_output, write_at_end
 from vidfilt.stages.job import Job
@@ -30,7 +31,12 @@ def read_clip(
 
     `start` and `end` are seconds from the beginning of the file, and with `start` the first frame has
     the time 0. `stream` counts video streams from 0. `rate` times pictures and raw streams.
+    With a job, a suffix that a plugin's `Source` claims is read by that.
     """
+    if job and (own := source_for(path, job.registry)):
+        return stand_in(own, os.fspath(path), start=start, end=end, stream=stream, rate=rate)._clip(
+            os.fspath(path), job
+        )
     from vidfilt.media.read import reader
 
     return reader.read(os.fspath(path), job, start, end, stream, rate)
@@ -52,6 +58,9 @@ def write_clip(
 
     Whatever can be checked is checked at once. The file gets its name when `job.resources` is left without an error.
     """
+    if own := sink_for(path, job.registry):
+        given = {"lossless": lossless, "codec": codec, "crf": crf, "options": options, "depth": depth, "dither": dither}
+        return stand_in(own, os.fspath(path), **given)._written(clip, os.fspath(path), job)
     from vidfilt.media.write import plan, writer
 
     return writer.write(clip, os.fspath(path), job, plan.Request(lossless, codec, crf, options or {}, depth, dither))

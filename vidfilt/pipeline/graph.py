@@ -8,7 +8,7 @@ from typing import NamedTuple, get_args
 from vidfilt.core.clip import Clip
 from vidfilt.core.errors import suggest
 from vidfilt.pipeline.reader import Item, Place
-from vidfilt.pipeline.recipe import Flattener, Link, Recipe, Step
+from vidfilt.pipeline.recipe import Flattener, Link, Recipe, Step, stands_for
 from vidfilt.pipeline.validation import build
 from vidfilt.stages.job import EVERY_FRAME
 from vidfilt.stages.parameters import canonical
@@ -33,11 +33,12 @@ class Node:
     place: Place
     wanted: tuple[range, ...] = ()  # for part of a clip, the frames that it needs of each input; see `spans`
     own: range = EVERY_FRAME  # the frames of its first input that belong to the segment
+    entry: Place | None = None  # the line of the outermost file that brought it
 
     @property
     def writes(self) -> bool:
         """Whether it is an output of the job, which passes its frames on."""
-        return self.stage.name == "encode"
+        return stands_for(type(self.stage), "encode")
 
     @property
     def label(self) -> str:
@@ -53,9 +54,13 @@ def build_graph(recipe: Recipe, settings: Mapping[str, Item], registry: Registry
     flattener = Flattener(registry)
     flattener.add(recipe, {canonical(key): item for key, item in settings.items() if "." not in key})
     steps = flattener.steps
+    written = [dict(step.values) for step in steps]
     for key, item in settings.items():
         if "." in key:
-            _set(steps, key, item)
+            _set(steps, key, item, registry)
+    for step, old in zip(steps, written, strict=True):
+        if step.values != old and (kind_of := registry.stages.get(step.name)):
+            step.follow(kind_of, old, [key for key, item in step.values.items() if item in settings.values()])
     nodes: list[Node] = []
     for step in steps:
         nodes.append(_node(step, nodes, registry))
@@ -68,10 +73,11 @@ def build_graph(recipe: Recipe, settings: Mapping[str, Item], registry: Registry
     return nodes
 
 
-def _set(steps: Sequence[Step], key: str, item: Item) -> None:
+def _set(steps: Sequence[Step], key: str, item: Item, registry: Registry) -> None:
     target, parameter, *inner = key.split(".", 2)
     target, parameter = canonical(target), canonical(parameter)
     matches = [step for step in steps if step.id == target] or [step for step in steps if step.name == target]
+    matches = matches or [step for step in steps if stands_for(registry.stages.get(step.name), target)]
     if not matches:
         names = {name for step in steps for name in (step.name, step.id) if name}
         raise item.place.error(f"the pipeline has no stage '{target}'. {suggest(target, names)}")
@@ -96,7 +102,7 @@ def _node(step: Step, nodes: Sequence[Node], registry: Registry) -> Node:
         if note not in notes:
             givers = " or ".join(name for name, each in registry.stages.items() if note in each.gives)
             raise step.place.error(f"{step.name} needs a {note.__name__}. Put {givers} earlier in its chain.")
-    return Node(stage, step.id, wires, outputs, notes | set(stage.gives), step.place)
+    return Node(stage, step.id, wires, outputs, notes | set(stage.gives), step.place, entry=step.entry)
 
 
 def _with_paths(step: Step, kind: type[Stage]) -> dict[str, Item]:

@@ -1,18 +1,23 @@
 """The pipeline format: from a YAML document to a flat list of steps, with parameters filled in."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from vidfilt.core.errors import suggest
+from vidfilt.media.own_sink import Sink
+from vidfilt.media.own_source import Source
 from vidfilt.pipeline.reader import MAX_VALUES, Item, Place, read_file
+from vidfilt.pipeline.substitution import substitute
 from vidfilt.stages.parameters import canonical
 from vidfilt.stages.registry import Registry
+from vidfilt.stages.stage import Stage
 
 VERSION = 1
 KEYS = ("version", "description", "parameters", "stages")
 MAX_STAGES = 256
 MAX_NESTING = 8
+MERGE = "masked_merge"  # the stage that `only` adds
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,14 @@ class Step:
     source: Link | None  # the frames that its pipeline started from
     place: Place
     folder: Path  # paths among the values start here
+    entry: Place | None = None  # the line of the outermost file that brought it
+
+    def follow(self, kind: type[Stage], written: Mapping[str, Item], changed: Collection[str]) -> None:
+        """Let the stage move its other values along with those that differ from what was `written`."""
+        old, new = ({key: item.plain() for key, item in each.items()} for each in (written, self.values))
+        for key, value in kind.follow_settings(old, {key: new[key] for key in changed}).items():
+            if key not in changed:
+                self.values[key] = Item.of(value, self.place)
 
 
 @dataclass
@@ -86,13 +99,14 @@ def find(name: str, folder: Path, registry: Registry, place: Place) -> Path:
 
 @dataclass
 class Flattener:
-    """Expands `use` and `$parameter`, and resolves `from`."""
+    """Expands `use`, `only` and `$parameter`, and resolves `from`."""
 
     registry: Registry
     steps: list[Step] = field(default_factory=list)
     _open_files: list[Path] = field(default_factory=list)
     _count: int = 0
     _values: int = 0
+    _entry: Place | None = None
 
     def add(self, recipe: Recipe, given: Mapping[str, Item], feed: Link | None = None) -> Link | None:
         """Append a recipe's steps, and return its result. With a `feed`, its decode and encode drop out."""
@@ -106,22 +120,36 @@ class Flattener:
             self._count += 1
             if self._count > MAX_STAGES:
                 raise entry.place.error(f"the pipeline has over {MAX_STAGES} stages.")
-            name, values = _split_entry(entry)
-            values = {key: _substitute(item, parameters) for key, item in values.items()}
+            name, written = _split_entry(entry)
+            values = {key: substitute(item, parameters) for key, item in written.items()}
             self._spend(entry.place, sum(item.size for item in values.values()))
+            kind = self.registry.stages.get(name)
             id, source = values.pop("id", None), values.pop("from", None)
+            only = None if kind and "only" in kind.model_fields else values.pop("only", None)
             links: dict[str | int, Link] = _links(source, ids) if source else {0: above} if above else {}
             label = canonical(str(id.value)) if id else None
+            if not self._open_files:
+                self._entry = entry.place
             if name == "use":
                 above = self._use(values, links, entry.place, recipe.folder)
-            elif feed and name == "decode":
+            elif feed and stands_for(kind, "decode"):
                 above = feed
-            elif feed and name == "encode":
+            elif feed and stands_for(kind, "encode"):
                 result = above = next(iter(links.values()), None)
             else:
-                self.steps.append(Step(name, label, values, links, not source, start, entry.place, recipe.folder))
-                above = Link(len(self.steps) - 1, None, entry.place)
+                step = Step(name, label, values, links, not source, start, entry.place, recipe.folder, self._entry)
+                if kind and given:
+                    _follow_parameters(step, kind, recipe.parameters, given)
+                above = self._append(step)
                 start = start or above
+            if only and only.value is not None:
+                if not (above and links) or stands_for(kind, "decode") or stands_for(kind, "encode"):
+                    raise only.place.error(f"'only' is for a stage that filters, and {name} does not.")
+                both: dict[str | int, Link] = {0: next(iter(links.values())), 1: above}
+                limits = only.mapping("'only'")
+                above = self._append(
+                    Step(MERGE, None, limits, both, False, start, only.place, recipe.folder, self._entry)
+                )
             if id and above:
                 if not (label and isinstance(id.value, str) and "." not in label):
                     raise id.place.error("an id is one name, with no dot in it.")
@@ -129,6 +157,10 @@ class Flattener:
                     raise id.place.error(f"the id '{label}' is already taken, at {ids[label].place}.")
                 ids[label] = above
         return result or above
+
+    def _append(self, step: Step) -> Link:
+        self.steps.append(step)
+        return Link(len(self.steps) - 1, None, step.place)
 
     def _use(self, values: dict[str, Item], links: dict[str | int, Link], place: Place, folder: Path) -> Link | None:
         name = values.pop("pipeline", None)
@@ -155,6 +187,19 @@ class Flattener:
             raise place.error(f"with parameters and `use` expanded, the pipeline has over {MAX_VALUES} values.")
 
 
+def stands_for(kind: type[Stage] | None, name: str) -> bool:
+    """Whether a stage is `decode` or `encode`, whichever is named, or a plugin's own in its place."""
+    base = {"decode": Source, "encode": Sink}.get(name)
+    return bool(kind and base and (kind.name == name or issubclass(kind, base)))
+
+
+def _follow_parameters(step: Step, kind: type[Stage], defaults: Mapping[str, Item], given: Mapping[str, Item]) -> None:
+    names = {id(item): name for name, item in given.items()}
+    old = {key: defaults[names[id(item)]] for key, item in step.values.items() if id(item) in names}
+    if old:
+        step.follow(kind, step.values | old, old)
+
+
 def _split_entry(entry: Item) -> tuple[str, dict[str, Item]]:
     if isinstance(entry.value, str):
         return canonical(entry.value), {}
@@ -166,22 +211,6 @@ def _split_entry(entry: Item) -> tuple[str, dict[str, Item]]:
     if name == "use" and isinstance(body.value, str):
         return name, {"pipeline": body}
     return name, body.mapping(f"the parameters of {name}")
-
-
-def _substitute(item: Item, parameters: Mapping[str, Item]) -> Item:
-    value = item.value
-    if isinstance(value, list):
-        return Item([_substitute(each, parameters) for each in value], item.place)
-    if isinstance(value, dict):
-        return Item({key: _substitute(each, parameters) for key, each in value.items()}, item.place)
-    if not (isinstance(value, str) and value.startswith("$")):
-        return item
-    if value.startswith("$$"):
-        return Item(value[1:], item.place)
-    name = canonical(value[1:])
-    if name not in parameters:
-        raise item.place.error(f"'{name}' is not under 'parameters'. {suggest(name, parameters)}")
-    return parameters[name]
 
 
 def _links(source: Item, ids: Mapping[str, Link]) -> dict[str | int, Link]:

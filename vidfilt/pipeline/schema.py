@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from vidfilt.pipeline.recipe import VERSION
+from vidfilt.pipeline.recipe import MERGE, VERSION
 from vidfilt.stages import describe
 from vidfilt.stages.registry import Registry
 
 _TEXT = {"type": "string"}
-_PARAMETER = {"type": "string", "pattern": r"^\$", "description": "One of the pipeline's parameters."}
+_PARAMETER = {"type": "string", "pattern": r"\$", "description": "One of the pipeline's parameters."}
 _WIRING = {
     "id": _TEXT | {"description": "A name for `from` and `--set` to use."},
     "from": {
@@ -19,6 +19,14 @@ _WIRING = {
 
 def pipeline_schema(registry: Registry) -> dict[str, Any]:
     bare = []
+    limits = describe.parameter_schemas(registry.stages[MERGE], registry) if MERGE in registry.stages else {}
+    only = {
+        "description": "Keep this stage to a time range, a rectangle or a mask.",
+        "type": ["object", "null"],
+        "properties": {key: _or_parameter(schema) for key, schema in limits.items()},
+        "additionalProperties": False,
+    }
+    wiring = _WIRING | {"only": {"$ref": "#/definitions/only"}}
     configured: dict[str, Any] = {}
     for name, stage in sorted(registry.stages.items()):
         parameters = describe.parameter_schemas(stage, registry)
@@ -28,7 +36,7 @@ def pipeline_schema(registry: Registry) -> dict[str, Any]:
         configured[name] = {
             "description": describe.text(stage),
             "type": "object" if required else ["object", "null"],
-            "properties": _WIRING | {key: _or_parameter(schema) for key, schema in parameters.items()},
+            "properties": wiring | {key: _or_parameter(schema) for key, schema in parameters.items()},
             "required": required,
             "additionalProperties": False,
         }
@@ -37,13 +45,14 @@ def pipeline_schema(registry: Registry) -> dict[str, Any]:
         "description": "Run another pipeline here. Other keys set its parameters.",
         "anyOf": [
             pipeline,
-            {"type": "object", "properties": _WIRING | {"pipeline": pipeline}, "required": ["pipeline"]},
+            {"type": "object", "properties": wiring | {"pipeline": pipeline}, "required": ["pipeline"]},
         ],
     }
     one_stage = {"type": "object", "properties": configured, "additionalProperties": False}
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "vidfilt pipeline",
+        "definitions": {"only": {"anyOf": [only, _PARAMETER]}},
         "type": "object",
         "properties": {
             "version": {"const": VERSION},

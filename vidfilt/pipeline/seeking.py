@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from vidfilt.core.clip import Clip
+from vidfilt.media.own_source import Source
 from vidfilt.media.segments import FrameIndex, JoinJob, Segment, SegmentJob, Uncuttable
 from vidfilt.pipeline.graph import Node
 from vidfilt.pipeline.wiring import wired
@@ -27,7 +28,7 @@ def check_splittable(nodes: Sequence[Node]) -> None:
         if not node.stage.splittable:
             raise Uncuttable(f"the stage {node.label} needs the whole clip")
     for number, node in enumerate(node for node in nodes if not node.wires):
-        if number or node.stage.name != "decode":
+        if number or not isinstance(node.stage, Source):
             raise Uncuttable(
                 f"the stage {node.label} is {'a second source' if number else 'a source that cannot seek'}"
             )

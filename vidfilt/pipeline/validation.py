@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from types import NoneType, UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -43,6 +44,8 @@ def build(model: type[Model], name: str, values: Mapping[str, Item], place: Plac
 
 def _as_declared(value: Any, annotation: Any) -> Any:
     """Match a choice whatever its case, and take one value for a list of one."""
+    if value is not None and get_origin(annotation) in (Union, UnionType) and get_args(annotation)[1:] == (NoneType,):
+        annotation = get_args(annotation)[0]
     if get_origin(annotation) in (list, tuple):
         return [_as_declared(each, get_args(annotation)[0]) for each in (value if isinstance(value, list) else [value])]
     if not isinstance(value, str):

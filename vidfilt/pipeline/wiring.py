@@ -17,6 +17,7 @@ from vidfilt.core.frame import Format, Frame
 from vidfilt.core.planes import prepare_planes, release_spare_planes
 from vidfilt.native import threads
 from vidfilt.pipeline import fields, spans
+from vidfilt.pipeline.gating import gated
 from vidfilt.pipeline.graph import Node, Wire
 from vidfilt.pipeline.memory import Holding, check_fit
 from vidfilt.stages.job import Job, Seat
@@ -94,6 +95,7 @@ def _fused(nodes: Sequence[Node]) -> dict[int, Node]:
 
 class _Wiring:
     def __init__(self, nodes: dict[int, Node], job: Job, crew: threads.Crew, watcher: Watcher | None) -> None:
+        nodes, self.spared = gated(nodes)
         self.nodes, self.job, self.crew, self.watcher = nodes, job, crew, watcher
         self.streams: dict[Wire, list[_Stream]] = {}
         self.readers = Counter(wire for node in nodes.values() for wire in node.wires)
@@ -167,7 +169,7 @@ class _Wiring:
         self.held += [Holding(node.label, 1 if idle else node.stage.frames_held, part.format) for part in parts]
         if isinstance(parts[0], Clip) and not idle:
             frames = [self._checked(node, clip) for clip in parts]
-            if self.watcher:
+            if self.watcher and wire.node not in self.spared:
                 frames[0] = self.watcher(wire, frames[0])
             if self.job.threads > 1:
                 frames = [self.crew.read_ahead(each, depth) for each in frames]

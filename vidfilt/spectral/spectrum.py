@@ -60,9 +60,7 @@ class Spectrum:
 
         def mix_frame(frame: Frame) -> Frame:
             if profile := frame.note(NoiseProfile):
-                spectra = _combine(mix**2, tuple(plane.spectrum for plane in profile.planes))
-                frame = frame.with_note(NoiseProfile(tuple(map(type(profile.planes[0]), spectra))))
-                frame = frame.with_note(_Unmixed(profile))
+                frame = frame.with_note(profile.mixed(mix)).with_note(_Unmixed(profile))
             return frame.with_planes(_combine(mix, frame.planes))
 
         return replace(self, clip=self.clip.map(mix_frame), _unmix=np.linalg.pinv(mix))

@@ -86,8 +86,16 @@ class Job:
         """Report a list of items, each fit for JSON, in the order of their frames."""
         self._add(topic, "collect", frame, item)
 
+    def owns(self, frame: Frame) -> bool:
+        """Whether data about an input frame counts. In a segment, that of the margins does not."""
+        return frame.index in self._seat.own
+
+    def _list(self, topic: str, item: Any) -> None:
+        """Add to what is said of the outputs, which is known, and needed, from the start."""
+        self.report.data.setdefault(topic, []).append(item)
+
     def _add(self, topic: str, method: Method, frame: Frame, value: Any) -> None:
-        if frame.index in self._seat.own:
+        if self.owns(frame):
             with self._tallies.lock:
                 tally = self._tallies.of(self._seat.node, topic, self._seat.part, method)
                 if method == "collect":

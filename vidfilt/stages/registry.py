@@ -100,6 +100,8 @@ class Registry:
             if manager.hook.vidfilt_register.get_hookimpls():
                 manager.hook.vidfilt_register(registry=self)
             else:
+                if hasattr(plugin, "vidfilt_register"):
+                    self._complain("has a vidfilt_register without @hookimpl above it, so that is never called.")
                 self.add(*_classes_of(plugin))
             self.plugins[name] = version
         except (Exception, SystemExit) as error:

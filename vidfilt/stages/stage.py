@@ -3,7 +3,7 @@
 import inspect
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, ClassVar, Literal, get_args, get_type_hints
@@ -82,6 +82,38 @@ class Stage(Named):
         Override it where no ratio holds, as when a survey has chosen the frames, and number the frames to match.
         """
         return math.ceil(index * self.frame_ratio)
+
+    @property
+    def ends_branch(self) -> bool:
+        """Whether it is of use although nothing reads it. By default, if it takes the `job` and `gives` no note."""
+        return "job" in inspect.signature(self.apply).parameters and not self.gives
+
+    @property
+    def active_period(self) -> tuple[Fraction, Fraction | float] | None:
+        """Times in the file, if it gives its first input unchanged before the first and from the second on.
+
+        There the host may leave out the stages that make its second input from its first.
+        """
+        return None
+
+    def check_wiring(self, inputs: int, before: "Sequence[Stage]", after: "Sequence[Stage]") -> str | None:
+        """Look at its place before anything runs: how many inputs it has, the stages that feed it and those it feeds.
+
+        Return a warning, or raise `PipelineError`.
+        """
+        return None
+
+    @classmethod
+    def follow_settings(cls, written: Mapping[str, Any], changed: Mapping[str, Any]) -> Mapping[str, Any]:
+        """New values for parameters that should follow those that a user has `changed` from what a pipeline has.
+
+        All values are as typed, and not yet checked. What the user set is kept.
+        """
+        return {}
+
+    def finish_data(self, topic: str, data: Any) -> Any:
+        """Turn what it has added up or collected on a topic, over the whole job, into what the report gives."""
+        return data
 
     def fuse(self, following: "Stage") -> "Stage | None":
         """One stage that does the work of this and of the only stage that reads it, if there is one."""

@@ -77,6 +77,7 @@ def read(
         field_order=field_order(first.picture, context),
         frame_count=_count(decoder, first.time, since, until),
         origin=origin,
+        time_zero=(_first_time(decoder, zero) if since else first.time) - shift,
     )
     format = format_of(first.picture, timing)
     if max(part.bits for part in first.picture.format.components) > 16 or "f16" in origin.pixel_format:
@@ -127,6 +128,11 @@ def _frames(
             combed = True
             warn(f"{label} turns interlaced at {clock(time)}, but is treated as progressive, as it began.")
         yield unpack(picture, layout, time, index, each.duration, (format.width, format.height))
+
+
+def _first_time(decoder: Decoder, zero: Fraction) -> Fraction:
+    stated = decoder.source.video.start_time
+    return zero if stated is None or decoder.untimed else max(zero, stated * decoder.time_base)
 
 
 def _count(decoder: Decoder, first: Fraction, since: Fraction | None, until: Fraction | None) -> int | None:

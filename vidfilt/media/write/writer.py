@@ -181,19 +181,10 @@ class Output:
         exact = (plan.request.lossless or plan.codec.always_exact) and not losses(plan.wanted, plan.layout)
         exact &= not plan.squeezed
         facts = {"path": self._name, "codec": plan.codec.name, "pixel_format": plan.layout.name, "lossless": exact}
-        words = f"{self._name} ({plan.codec.name}, {plan.layout.name}{', lossless' * exact})"
-        self._tell("output", words, facts)
+        job._list("output", facts)
         for topic, counts in (("kept", +kept), ("dropped", +dropped)):
             if counts:
-                words = ", ".join(name + f" ({count})" * (count > 1) for name, count in counts.items())
-                self._tell(topic, words, {"path": self._name, "items": dict(counts)})
-
-    def _tell(self, topic: str, words: str, data: Any) -> None:
-        """A job can have several outputs, so each topic's data is a list."""
-        report = self._job.report
-        if earlier := report.summary.get(topic):
-            words = f"{earlier}; {words}" + f" in {self._name}" * (topic != "output")
-        self._job.tell(topic, words, [*report.data.get(topic, ()), data])
+                job._list(topic, {"path": self._name, "items": dict(counts)})
 
     @contextmanager
     def _failures(self) -> Iterator[None]:
