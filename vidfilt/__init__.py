@@ -1,7 +1,7 @@
 """Clean noisy video, and write video filters in Python.
 
-What this module exports, with `vidfilt.media` and `vidfilt.testing`, is the public API. Every other
-module is private. Names are imported on first use, which keeps `vidfilt --help` quick.
+What this module exports, with `vidfilt.media`, `vidfilt.testing` and `vidfilt.vapoursynth`, is the public API.
+Every other module is private. Names are imported on first use, which keeps `vidfilt --help` quick.
 """
 
 from importlib import import_module
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from vidfilt.core.planes import Plane, new_plane
     from vidfilt.core.resample import resize
     from vidfilt.jobs.api import Pipeline, denoise
+    from vidfilt.jobs.ondemand.server import FrameServer
     from vidfilt.media.own_sink import Sink
     from vidfilt.media.own_source import Source
     from vidfilt.native.jit import kernel
@@ -56,6 +57,7 @@ _MODULES = {
     "core.motion": "Motion",
     "core.noise": "NoiseProfile PlaneNoise",
     "stages.parameters": "Registered Time",
+    "jobs.ondemand.server": "FrameServer",
     "jobs.api": "Pipeline denoise",
     "core.planes": "Plane new_plane",
     "stages.registry": "Registry hookimpl load_registry",
@@ -70,10 +72,10 @@ _MODULES = {
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 __all__ = [
-    "AlignedFilter", "Alignment", "BlockMeans", "Blocks", "Clip", "Format", "Frame", "FrameFilter", "Gain", "Job",
-    "Meter", "Metric", "Model", "Motion", "NoiseProfile", "Pipeline", "PipelineError", "Plane", "PlaneNoise",
-    "Registered", "Registry", "Report", "Scoreboard", "Sink", "Source", "Spectrum", "Stage", "Surveyor", "Time",
-    "Transform", "VidfiltError", "Window", "WindowFilter", "align", "convert_colour", "denoise", "hookimpl",
+    "AlignedFilter", "Alignment", "BlockMeans", "Blocks", "Clip", "Format", "Frame", "FrameFilter", "FrameServer",
+    "Gain", "Job", "Meter", "Metric", "Model", "Motion", "NoiseProfile", "Pipeline", "PipelineError", "Plane",
+    "PlaneNoise", "Registered", "Registry", "Report", "Scoreboard", "Sink", "Source", "Spectrum", "Stage", "Surveyor",
+    "Time", "Transform", "VidfiltError", "Window", "WindowFilter", "align", "convert_colour", "denoise", "hookimpl",
     "in_parallel", "kernel", "load_registry", "neighbourhoods", "new_plane", "paired", "parallel", "resize",
     "shrink_rule",
 ]  # fmt: skip

@@ -13,9 +13,8 @@ import numpy as np
 import pytest
 
 from footage import frames_of, registry
-from vidfilt import Clip, Format, NoiseProfile, Pipeline, Stage, Surveyor, VidfiltError, neighbourhoods
+from vidfilt import Clip, Format, FrameServer, NoiseProfile, Pipeline, Stage, Surveyor, VidfiltError, neighbourhoods
 from vidfilt.jobs.ondemand.cache import FrameCache
-from vidfilt.jobs.ondemand.server import FrameServer
 from vidfilt.media import read_clip
 from vidfilt.testing import moving_scene
 
