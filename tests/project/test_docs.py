@@ -66,6 +66,13 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
 
 
-def test_the_stage_reference_is_current():
-    generator = runpy.run_path(str(ROOT / "docs" / "generate.py"))
-    assert generator["PAGE"].read_text("utf-8") == generator["stage_reference"](), "run `make docs`"
+@pytest.mark.parametrize("name", ["stages.md", "api.md"])
+def test_a_generated_page_is_current(name):
+    page = ROOT / "docs" / name
+    assert page.read_text("utf-8") == runpy.run_path(str(ROOT / "docs" / "generate.py"))["PAGES"][page](), (
+        "run `make docs`"
+    )
+
+
+def test_every_public_name_is_explained():
+    assert not re.findall(r"^### (.*)\n\n`.*`\n\n$", (ROOT / "docs" / "api.md").read_text("utf-8"), re.M)

@@ -43,7 +43,7 @@ def preview(
         raise PipelineError(f"--at: {error}.") from None
     given = flag_items(denoising.flags, settings)
     encoding = {key: given.pop(key) for key in list(given) if canonical(key).startswith("encode.")}
-    filtering = load_filter(pipeline or str(common.registry.pipelines[denoising.preset]), given, common)
+    filtering = load_filter(pipeline or denoising.pipeline(common), given, common)
     if Path(destination).suffix.lower() in PICTURES:
         showing: BeforeAndAfter | SplitScreen = BeforeAndAfter(pipeline=filtering, at=moment)
     else:

@@ -16,10 +16,10 @@ from vidfilt.native import threads
 
 
 class Clip:
-    """A format, and frames that can be read once."""
+    """A format, and frames that can be read once, by iterating over it."""
 
     def __init__(self, format: Format, frames: Iterable[Frame]) -> None:
-        self.format = format
+        self.format: Format = format
         self._frames = iter(frames)
         self._feeds: Iterable[Clip] = ()  # closed with it: a generator that never started cannot do that
         # Makes the clip anew, for a survey.

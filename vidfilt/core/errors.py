@@ -6,9 +6,8 @@ import sys
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-
-class VidfiltError(Exception):
-    """A job failed. The message is complete without a traceback."""
+from vidfilt.native.errors import Cancelled as Cancelled
+from vidfilt.native.errors import VidfiltError as VidfiltError
 
 
 class PipelineError(VidfiltError):
@@ -17,10 +16,6 @@ class PipelineError(VidfiltError):
 
 class StageError(VidfiltError):
     """A stage raised an exception of its own, which is this one's cause."""
-
-
-class Cancelled(BaseException):
-    """Unwinds a job's threads once the job has ended elsewhere. No stage should catch it."""
 
 
 def is_closed_pipe(error: OSError) -> bool:

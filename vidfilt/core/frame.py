@@ -100,4 +100,5 @@ class Frame:
         return replace(self, notes={**self.notes, type(note): note})
 
     def note(self, kind: type[Note]) -> Note | None:
+        """The note of this type, such as `Motion`, if an earlier stage left one."""
         return self.notes.get(kind)

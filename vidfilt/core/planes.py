@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Plane = NDArray[np.float32]
+"""A float32 array. Pixels are [y, x], in 8-bit code values whatever the source's depth."""
 
 _POOLED_BYTES = 1 << 18
 _WAY_BYTES = 4096

@@ -10,7 +10,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
-from vidfilt.core.errors import Cancelled
+from vidfilt.native.errors import Cancelled
 
 T = TypeVar("T")
 R = TypeVar("R")

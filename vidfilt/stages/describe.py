@@ -69,10 +69,13 @@ def _values(schema: dict[str, Any]) -> str:
     if choices := schema.get("enum", [schema["const"]] if "const" in schema else []):
         return ", ".join(map(str, choices))
     if schema.get("type") == "array":
-        return f"list of {_values(schema.get('items', {}))}"
+        items = _values(schema.get("items") or next(iter(schema.get("prefixItems", [])), {}))
+        return f"list of {items}s" if items in ("number", "whole number", "path", "time") else f"list of: {items}"
     low, high = schema.get("minimum", schema.get("exclusiveMinimum")), schema.get("maximum")
     if low is not None:
         start = f"{'over ' * ('minimum' not in schema)}{low:g}"
         return f"{start} to {high:g}" if high is not None else start + " or more" * ("minimum" in schema)
-    words = {"boolean": "true, false", "string": "text", "object": "mapping"}
-    return str(schema.get("format") or words.get(str(schema.get("type")), schema.get("type", "anything")))
+    words = {"boolean": "true, false", "string": "text", "object": "mapping", "integer": "whole number"}
+    kinds = schema.get("type", "anything")
+    named = (words.get(kind, kind) for kind in (kinds if isinstance(kinds, list) else [kinds]))
+    return str(schema.get("x-words") or schema.get("format") or " or ".join(named))

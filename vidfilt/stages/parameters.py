@@ -23,7 +23,9 @@ def parse_time(value: object) -> Fraction:
     return sum((Fraction(part) * 60**place for place, part in enumerate(reversed(text.split(":")))), Fraction(0))
 
 
-Time = Annotated[Fraction, PlainValidator(parse_time), WithJsonSchema({"type": ["number", "string"]})]
+Time = Annotated[
+    Fraction, PlainValidator(parse_time), WithJsonSchema({"type": ["number", "string"], "x-words": "time"})
+]
 """Seconds, typed as 90, 1:30 or 0:01:30."""
 
 

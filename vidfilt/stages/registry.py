@@ -22,6 +22,7 @@ from vidfilt.stages.stage import Stage, ports
 
 API_VERSION = 1
 hookimpl = pluggy.HookimplMarker("vidfilt")
+"""Marks a plugin's `vidfilt_register(registry)`, which adds what the plugin brings."""
 log = logging.getLogger("vidfilt")
 
 NoiseEstimator = Callable[[Sequence[Frame], Format], NoiseProfile]

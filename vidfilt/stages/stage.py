@@ -29,7 +29,7 @@ class Named(BaseModel):
 
 
 class Stage(Named):
-    """Streams in, streams out.
+    """Streams in, streams out. Its pydantic fields are its parameters, and its `name` is the class's, in snake case.
 
     The annotations of `apply` declare the wiring. Each argument is an input, a `Clip` or a
     `Spectrum`; one with a default is optional, and `*clips` takes any number. Unless `from` says
