@@ -102,7 +102,7 @@ def inside(row: int, height: int) -> int:
 
 @kernel
 def measure(own: Plane, parity: int, a: Plane, b: Plane, c: Plane, d: Plane, energies: Plane) -> None:
-    """Each neighbour's misfit on the known rows; each pair's on the missing ones; and the detail that they would add."""
+    """Each neighbour's misfit on the known rows, each pair's on the missing ones, and the detail that they add."""
     height, width = own.shape
     half = np.float32(0.5)
     for y in range(1 - parity, height, 2):

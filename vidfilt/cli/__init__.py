@@ -19,6 +19,7 @@ from vidfilt.cli import (
     pipelines,
     preview,
     process,
+    restore,
     run,
     schema,
     stages,
@@ -34,6 +35,7 @@ app = typer.Typer(
 )
 for command in (
     denoise.denoise,
+    restore.restore,
     preview.preview,
     noise.noise,
     run.run,

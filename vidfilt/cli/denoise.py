@@ -9,6 +9,9 @@ from vidfilt.cli.run import JobOptions, configure, execute
 from vidfilt.core.errors import PipelineError
 
 Flag = str | None  # as typed: the stage that receives it checks it
+GrainTable = Annotated[
+    Flag, typer.Option(metavar="FILE", help="Write the removed grain as a film-grain table, for an AV1 encoder.")
+]
 
 
 @dataclass
@@ -48,8 +51,17 @@ class Denoising:
 
 
 def denoise(
-    source: Source, destination: Destination, denoising: Denoising, options: JobOptions, common: Common
+    source: Source,
+    destination: Destination,
+    denoising: Denoising,
+    options: JobOptions,
+    common: Common,
+    grain_table: GrainTable = None,
 ) -> None:
     """Remove the noise from a video. It needs no settings."""
+    from vidfilt.pipeline.reader import Place
+
     pipeline = configure(denoising.pipeline(common), common, options.settings, denoising.flags | options.flags)
+    table = [] if grain_table is None else [{"grain_table": {"path": grain_table}}]
+    pipeline = pipeline._watched(["spot_combing", "spot_dust"], table, Place("--grain-table" if table else "denoise"))
     execute(pipeline, source, destination, options, common)

@@ -4,6 +4,7 @@ import copy
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -71,6 +72,12 @@ class Pipeline:
     def set(self, settings: Mapping[str, Any]) -> "Pipeline":
         """A copy with other values. A key is a parameter of the pipeline, or `stage.parameter`."""
         return self.__new__(type(self))._check(self._recipe, {**self._settings, **_items(settings)}, self._registry)
+
+    def _watched(self, early: Sequence[object], late: Sequence[object], place: Place) -> "Pipeline":
+        """A copy with stages that only look: some straight after the first stage, and some after the last."""
+        first, *rest = self._recipe.stages
+        stages = [first, *(Item.of(each, place) for each in early), *rest, *(Item.of(each, place) for each in late)]
+        return self.__new__(type(self))._check(replace(self._recipe, stages=stages), self._settings, self._registry)
 
     @property
     def description(self) -> str:

@@ -1,0 +1,84 @@
+"""A change of light between two frames, as smooth fields of offset and gain."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidfilt import Plane
+from vidfilt_restore.frames import reduced
+
+Vector = NDArray[np.float64]
+
+DEGREE = 6
+CELL = 8
+# Each term is a Legendre polynomial down the picture, times one across it, times a power of the pixel's tone.
+TERMS = np.array(
+    [(power, i, j) for power, most in enumerate((DEGREE, 4, 0)) for i in range(most + 1) for j in range(most + 1 - i)]
+)
+_STIFFNESS = 0.02 * (1 + TERMS[:, 1] + TERMS[:, 2]) + 0.05 * TERMS[:, 0]  # holds terms that few cells speak for
+
+
+class Change(NamedTuple):
+    terms: Vector
+    gram: Vector  # terms @ gram @ terms is the mean square of what they do to this picture
+
+
+NO_CHANGE = Change(np.zeros(len(TERMS)), np.zeros((len(TERMS), len(TERMS))))
+
+
+def change(before: Plane, after: Plane) -> Change:
+    """Fit the difference between two aligned planes. Cells that disagree with the rest, or within, count little."""
+    cell = max(1, min(CELL, min(after.shape) // 12))
+    difference = after - before
+    steps = reduced(difference, cell, cell)
+    unrest = (reduced(np.square(difference), cell, cell) - np.square(steps)).clip(0).ravel().astype(np.float64)
+    powers = _tone(reduced(before + after, cell, cell).ravel() / 2) ** np.arange(3)[:, None]
+    design = _places(*steps.shape) * powers[TERMS[:, 0]]
+    wanted = steps.ravel().astype(np.float64)
+    usual = np.median(unrest) + 1
+    weights = trust = usual / (usual + unrest * (1 + unrest / (16 * usual)))
+    for _ in range(4):
+        weighted = design * weights
+        terms = np.linalg.solve(weighted @ design.T + np.diag(_STIFFNESS), weighted @ wanted)
+        misfit = np.square(wanted - terms @ design)
+        weights = trust / np.square(1 + misfit / (16 * np.median(misfit) + 0.1))
+    return Change(terms, design @ design.T / len(wanted))
+
+
+def relit(plane: Plane, terms: Vector, black: float | None, peak: float) -> Plane:
+    """A plane with a change applied. Black stays, and so do bars and masks."""
+    grids = np.zeros((3, DEGREE + 1, DEGREE + 1), np.float32)
+    grids[tuple(TERMS.T)] = terms
+    down, across = (_polynomials(size) for size in plane.shape)
+    offset, gain, bend = down.T @ grids[0] @ across, down.T @ grids[1] @ across, grids[2, 0, 0]
+
+    def step(pixels: Plane) -> Plane:
+        tone = _tone(pixels)
+        return np.asarray(offset + tone * (gain + tone * bend))
+
+    move = step(plane + step(plane) / 2)  # changes were fitted halfway between two frames
+    if black is not None:
+        move *= ((plane - black) / 4).clip(0, 1)
+    return np.asarray((plane + move).clip(np.minimum(plane, black or 0), np.maximum(plane, peak)))
+
+
+def sizes(terms: Vector, gram: Vector) -> Vector:
+    """The root mean square of each row's change, in code values."""
+    return np.asarray(np.sqrt(((terms @ gram) * terms).sum(axis=-1).clip(0)))
+
+
+def _tone(pixels: Plane) -> Plane:
+    return pixels / 128 - 1
+
+
+@lru_cache(maxsize=16)
+def _polynomials(size: int) -> Plane:
+    return np.polynomial.legendre.legvander((2 * np.arange(size) + 1) / size - 1, DEGREE).T.astype(np.float32)
+
+
+@lru_cache(maxsize=8)
+def _places(rows: int, columns: int) -> Vector:
+    down, across = _polynomials(rows)[TERMS[:, 1]], _polynomials(columns)[TERMS[:, 2]]
+    return (down[:, :, None] * across[:, None, :]).reshape(len(TERMS), -1).astype(np.float64)
