@@ -21,6 +21,7 @@ class Encode(Stage):
     )
     depth: int | None = Field(None, ge=8, le=16, description="Bits in the output; by default, as in the source.")
     dither: bool = Field(False, description="Round with a fine pattern, so that smooth areas do not band.")
+    playable: bool = Field(False, description="Write what every player takes: H.264 in yuv420p, with AAC sound.")
     path: str | None = Field(None, min_length=1, description="Write here in place of the job's output: a second file.")
 
     def apply(self, clip: Clip, job: Job) -> Clip:
@@ -37,4 +38,5 @@ class Encode(Stage):
             options={key: str(int(value) if isinstance(value, bool) else value) for key, value in self.options.items()},
             depth=self.depth,
             dither=self.dither,
+            playable=self.playable,
         )

@@ -38,10 +38,10 @@ def tiff(path, subfile_types, order="<", big=False, loop=False):
 
 @pytest.mark.parametrize("big", [False, True])
 @pytest.mark.parametrize("order", "<>")
-def test_a_tiff_of_several_pages_is_refused(tmp_path, order, big):
-    with pytest.raises(VidfiltError, match=r"3 pages.*numbered pictures.*vidfilt\.denoise\(array\)"):
-        copy(tiff(tmp_path / "a.tif", [0, 1, 2, 2], order, big), tmp_path / "b.mkv")
-    assert not (tmp_path / "b.mkv").exists()
+def test_every_page_of_a_tiff_is_a_frame(tmp_path, order, big):
+    assert [frame.planes[0].mean() for frame in read_clip(tiff(tmp_path / "a.tif", [0, 1, 2, 2], order, big))] == [
+        77
+    ] * 3
 
 
 def test_pages_are_found_in_numbered_tiffs_and_in_a_chain_that_loops(tmp_path):

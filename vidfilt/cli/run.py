@@ -34,9 +34,15 @@ class JobOptions:
     lossless: Lossless = False
     codec: Codec = None
     crf: Crf = None
+    playable: Annotated[
+        bool, typer.Option("--playable", help="Write what every player takes: H.264 in yuv420p, with AAC.")
+    ] = False
     start: Start = None
     end: End = None
     stream: Annotated[str | None, typer.Option(metavar="N", help="Which video stream to filter, from 0.")] = None
+    field_order: Annotated[
+        str | None, typer.Option(metavar="top|bottom|progressive", help="The input's true field order, if it lies.")
+    ] = None
     threads: Threads = None
     workers: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Filter segments in this many local processes.")
@@ -55,6 +61,8 @@ class JobOptions:
             "decode.start": self.start,
             "decode.end": self.end,
             "decode.stream": self.stream,
+            "decode.field_order": self.field_order,
+            "encode.playable": self.playable or None,
             "encode.lossless": self.lossless or None,
             "encode.codec": self.codec,
             "encode.crf": self.crf,
@@ -69,19 +77,21 @@ def configure(name: str, common: Common, settings: list[str] | None, flags: Mapp
 
 def execute(pipeline: "Pipeline", source: str, destination: str, options: JobOptions, common: Common) -> None:
     from vidfilt.cli.console import run_in_view
+    from vidfilt.media.outputs import replacing_only
 
-    report = run_in_view(
-        pipeline,
-        "Filtering",
-        source,
-        destination,
-        common.quiet,
-        overwrite=options.overwrite,
-        threads=options.threads,
-        resume=options.resume,
-        workers=options.workers,
-        scheduler=options.scheduler,
-    )
+    with replacing_only(destination, (each.partition("=")[2] for each in options.settings or ())):
+        report = run_in_view(
+            pipeline,
+            "Filtering",
+            source,
+            destination,
+            common.quiet,
+            overwrite=options.overwrite,
+            threads=options.threads,
+            resume=options.resume,
+            workers=options.workers,
+            scheduler=options.scheduler,
+        )
     if Path(source).is_dir() and (failed := report.data["files"]["failed"]):
         raise VidfiltError(f"{len(failed)} of the files failed: {', '.join(failed)}.")
 

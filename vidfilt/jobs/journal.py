@@ -9,7 +9,7 @@ import shutil
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -72,7 +72,7 @@ class Journal:
 def _segment(stored: dict[str, Any]) -> Segment:
     if not re.fullmatch(r"-?\d+(/\d+)?", stored["read_since"]):  # Fraction would work 1e999999999 out in full
         raise ValueError("not a time")
-    segment = Segment(**stored | {"read_since": Fraction(stored["read_since"])})
+    segment = replace(Segment(**stored), read_since=Fraction(stored["read_since"]))
     if any(type(each) is not int for each in (segment.first, segment.stop, segment.read_first, segment.read_stop)):
         raise TypeError("not a frame's number")
     return segment

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from vidfilt.core.clip import Clip
 from vidfilt.core.frame import Format, Frame
@@ -26,20 +26,21 @@ def read_clip(
     end: Fraction | float | None = None,
     stream: int | None = None,
     rate: Fraction | None = None,
+    field_order: Literal["progressive", "top", "bottom"] | None = None,
 ) -> Clip:
     """Open a video, a picture, numbered pictures, a URL or "-". Without a job, warnings go to the log.
 
     `start` and `end` are seconds from the beginning of the file, and with `start` the first frame has
     the time 0. `stream` counts video streams from 0. `rate` times pictures and raw streams.
+    `field_order` overrules what the file says.
     With a job, a suffix that a plugin's `Source` claims is read by that.
     """
     if job and (own := source_for(path, job.registry)):
-        return stand_in(own, os.fspath(path), start=start, end=end, stream=stream, rate=rate)._clip(
-            os.fspath(path), job
-        )
+        given = {"start": start, "end": end, "stream": stream, "rate": rate, "field_order": field_order}
+        return stand_in(own, os.fspath(path), **given)._clip(os.fspath(path), job)
     from vidfilt.media.read import reader
 
-    return reader.read(os.fspath(path), job, start, end, stream, rate)
+    return reader.read(os.fspath(path), job, start, end, stream, rate, field_order)
 
 
 def write_clip(
@@ -53,6 +54,7 @@ def write_clip(
     options: Mapping[str, str] | None = None,
     depth: int | None = None,
     dither: bool = False,
+    playable: bool = False,
 ) -> Clip:
     """The same frames, each written as it is read. The parameters are those of the `encode` stage.
 
@@ -60,10 +62,11 @@ def write_clip(
     """
     if own := sink_for(path, job.registry):
         given = {"lossless": lossless, "codec": codec, "crf": crf, "options": options, "depth": depth, "dither": dither}
-        return stand_in(own, os.fspath(path), **given)._written(clip, os.fspath(path), job)
+        return stand_in(own, os.fspath(path), **given, playable=playable)._written(clip, os.fspath(path), job)
     from vidfilt.media.write import plan, writer
 
-    return writer.write(clip, os.fspath(path), job, plan.Request(lossless, codec, crf, options or {}, depth, dither))
+    request = plan.Request(lossless, codec, crf, options or {}, depth, dither, playable)
+    return writer.write(clip, os.fspath(path), job, request)
 
 
 def to_av(frame: Frame, format: Format) -> "av.VideoFrame":

@@ -1,5 +1,6 @@
 """The video encoders: what each can hold, and settings that are visually lossless."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -8,7 +9,7 @@ import av
 from vidfilt.core.errors import PipelineError, suggest
 from vidfilt.core.frame import Format
 from vidfilt.media.colour_tags import Hdr10
-from vidfilt.media.layouts import Layout, layouts
+from vidfilt.media.layouts import Layout, layout_of, layouts
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Codec:
         if self.name == "gif":
             return layouts(["bgra"])  # a filter finds each frame's palette
         names = [each.name for each in av.Codec(self.encoder, "w").video_formats or ()]
+        if self.name == "exr":
+            return [layout for layout in map(layout_of, names) if layout and layout.float_bytes == 4]
         found = layouts(names + ["rgb24"] * (self.encoder == "libx264"))
         if self.name in ("h264", "hevc"):
             fields = 2 if self.name == "h264" and format.field_order != "progressive" else 1
@@ -65,11 +68,31 @@ _KNOWN = (
     Codec("prores", "prores_ks", {"vendor": "apl0"}),
     Codec("mjpeg", "mjpeg", {"qmin": "1", "qmax": "2", "b": "2000M", "strict": "unofficial"}),
     Codec("gif", "gif"),
+    Codec("exr", "exr", {"compression": "zip16"}, {"compression": "zip16"}),
     *(Codec(name, name, {}, {}) for name in ("png", "tiff", "bmp", "dpx", "y4m")),
 )
 _ALIASES = {"x264": "h264", "h.264": "h264", "avc": "h264", "x265": "hevc", "h265": "hevc", "h.265": "hevc"}
 _EXACT_ENCODERS = {"ffvhuff", "huffyuv", "magicyuv", "qtrle", "utvideo"}
+# The options of FFmpeg, x264, x265 and SVT-AV1 that dump pictures, logs, statistics or compiled code, or load code.
+_WRITES_A_FILE = re.compile(
+    r"(no)?(pass|passlogfile|(x265)?stats(read|write)?|statfile|dumpyuv|csv|logfile|recon(file|y4mexec)?|output"
+    r"|opencl(clbin)?|analysis(save|file|mode|reusefile|reusemode)|loadplugins)"
+)
+_HARMLESS_FLAGS = "aic bitexact cgop global_header gray ildct ilme loop low_delay mv4 psnr qpel qscale unaligned 0"
 _BIT_RATE_ENCODERS = ("mpeg", "msmpeg", "wmv", "flv", "h263")  # left alone, they aim at 200 kbit/s
+
+
+def check_writes_no_file(options: Mapping[str, str]) -> None:
+    """Encoders open the files that their options name, or files of their own choosing, and spare none."""
+    for key, value in options.items():
+        # FFmpeg takes out quotes and backslashes, and the libraries mind neither dashes nor underscores.
+        words = re.split(r"[:=,/|]", re.sub(r"[^a-z0-9:=,/|]", "", f"{key}={value}".lower()))
+        flags = re.findall(r"[^+-]+", value) if key == "flags" else []  # pass1 can be given as a number too
+        if any(map(_WRITES_A_FILE.fullmatch, words)) or not set(flags) <= set(_HARMLESS_FLAGS.split()):
+            raise PipelineError(
+                f"the encoder option {key}={value} is not allowed: with it the encoder writes files of its own, "
+                "over any that exist. vidfilt writes only its outputs."
+            )
 
 
 def codec_named(name: str) -> Codec:

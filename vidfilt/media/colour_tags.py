@@ -56,6 +56,16 @@ def read_tags(picture: Any) -> dict[str, Any]:
     return tags | {"full_range": full}
 
 
+def unknown_tags(picture: Any) -> list[str]:
+    """Those that a format has no name for, such as a camera maker's log curve."""
+    numbers = {field: (int(getattr(picture, attribute)), names) for field, (attribute, names) in _TAGS.items()}
+    return [
+        f"the colour {field} tag {number}"
+        for field, (number, names) in numbers.items()
+        if number > 3 and number not in names.values()
+    ]
+
+
 def write_tags(target: Any, format: Format) -> None:
     """Tag a PyAV frame or encoder."""
     for field, (attribute, names) in _TAGS.items():

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from vidfilt.core.errors import VidfiltError
+from vidfilt.media.names import Numbered
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,12 @@ class Container:
     new_subtitles: str | None = None
     holds: frozenset[str] = frozenset()
     suffix: str = ""
+    paged: bool = False  # one file holds all the pictures
+    playable: bool = False  # it is held to what every player takes
+
+    @property
+    def label(self) -> str:
+        return "a playable " * self.playable + self.suffix
 
     @property
     def pictures(self) -> bool:
@@ -70,9 +77,11 @@ _BY_SUFFIX = {
         ("aac", "flac"),
         "subrip|ass|webvtt|dvd_subtitle|dvb_subtitle|hdmv_.*",
         "ass",
-        _RICH | {"cover art", "attachments"},
+        _RICH | {"cover art", "attachments", "crop flags"},
     ),
-    ".webm": Container("webm", ("vp9",), ("vp9",), "opus|vorbis", ("libopus", "libopus"), "webvtt", "webvtt", _RICH),
+    ".webm": Container(
+        "webm", ("vp9",), ("vp9",), "opus|vorbis", ("libopus", "libopus"), "webvtt", "webvtt", _RICH | {"crop flags"}
+    ),
     ".avi": Container(
         "avi",
         ("h264", "ffv1"),
@@ -101,6 +110,7 @@ _BY_SUFFIX = {
     ".tiff": _pictures("tiff"),
     ".bmp": _pictures("bmp"),
     ".dpx": _pictures("dpx"),
+    ".exr": _pictures("exr"),
     ".jpg": _pictures("mjpeg", exact=False),
     ".jpeg": _pictures("mjpeg", exact=False),
 }
@@ -118,4 +128,4 @@ def container_for(name: str) -> Container:
     if suffix not in _BY_SUFFIX:
         problem = "is a folder" if path.is_dir() else "has no extension that says what to write"
         raise VidfiltError(f"{name} {problem}. Give a file name that ends in one of: {' '.join(_BY_SUFFIX)}.")
-    return replace(_BY_SUFFIX[suffix], suffix=suffix)
+    return replace(_BY_SUFFIX[suffix], suffix=suffix, paged=suffix in (".tif", ".tiff") and not Numbered.of(path))

@@ -19,6 +19,7 @@ class Layout:
     depth: int
     subsampling: tuple[int, int] = (1, 1)
     packed: bool = False
+    float_bytes: int = 0  # 0 for whole numbers. A clip of floats counts as 16 bits deep.
 
     @property
     def alpha(self) -> bool:
@@ -26,7 +27,8 @@ class Layout:
 
     @property
     def dtype(self) -> str:
-        return "u1" if self.depth == 8 else ">u2" if self.name.endswith("be") else "<u2"
+        kind = f"f{self.float_bytes}" if self.float_bytes else "u2"
+        return "u1" if self.depth == 8 else (">" if self.name.endswith("be") else "<") + kind
 
 
 @cache
@@ -41,12 +43,17 @@ def layout_of(name: str) -> Layout | None:
         return Layout(name, "gray", "ya", int(match[1]), packed=True)
     if match := re.fullmatch(r"([a0]?(?:rgb|bgr)[a0]?)(?:24|(48|64)[lb]e)?", name):
         return Layout(name, "rgb", match[1], 16 if match[2] else 8, packed=True)
+    if match := re.fullmatch(r"(gbra?p|rgba?|gray|ya)f(16|32)[lb]e", name):
+        channels = match[1].replace("gray", "y").removesuffix("p")
+        family: Literal["gray", "rgb"] = "gray" if "y" in channels else "rgb"
+        return Layout(name, family, channels, 16, packed=channels[:2] in ("rg", "ya"), float_bytes=int(match[2]) // 8)
     return None
 
 
 def layouts(names: Iterable[str]) -> list[Layout]:
-    """Those that are worth writing. The yuvj formats are only another way to tag the range."""
-    return [layout for name in names if (layout := layout_of(name)) and not name.startswith("yuvj")]
+    """Those of whole numbers that are worth writing. The yuvj formats are only another way to tag the range."""
+    found = (layout_of(name) for name in names if not name.startswith("yuvj"))
+    return [layout for layout in found if layout and not layout.float_bytes]
 
 
 def losses(format: Format, layout: Layout) -> list[str]:

@@ -2,9 +2,10 @@
 
 import os
 import re
+import sys
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote_to_bytes, urlsplit
 
 _PICTURES = "bmp dpx exr j2k jp2 jpeg jpg pam pbm pgm png ppm sgi tga tif tiff webp"
 
@@ -24,7 +25,14 @@ def is_picture(path: Path) -> bool:
 
 
 def local_path(name: str) -> Path:
-    return Path(unquote(urlsplit(name).path) if name.lower().startswith("file://") else name)
+    if not name.lower().startswith("file://"):
+        return Path(name)
+    address = urlsplit(name)
+    path = os.fsdecode(unquote_to_bytes(address.path))
+    if sys.platform == "win32":  # file:///C:/a is on a drive, and file://server/share/a on the network
+        host = "" if address.netloc == "localhost" else address.netloc
+        path = re.sub(r"^/*([A-Za-z]):", r"\1:", f"//{host}{path}" if host else path)
+    return Path(path)
 
 
 def for_ffmpeg(path: Path) -> str:

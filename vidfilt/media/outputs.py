@@ -4,18 +4,27 @@ import os
 import re
 import shutil
 import stat
+import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
+from weakref import WeakSet
 
-from vidfilt.core.errors import VidfiltError
+from vidfilt.core.errors import PipelineError, VidfiltError, is_closed_pipe
 from vidfilt.media.names import Numbered, is_url, local_path
 from vidfilt.media.segments import JoinJob, SegmentJob, Uncuttable
 from vidfilt.stages.job import Job
 
 Identity = tuple[int, int]  # device and inode, which every spelling of a path and every link share
 
+STANDARD_OUTPUT = "standard output"
+
+_IN_USE_SECONDS = 2
 _under_way: set[Path] = set()
+_named: ContextVar[list[Path] | None] = ContextVar("named", default=None)
+_with_files: WeakSet[object] = WeakSet()  # jobs, by their resources, which all views of one share
 
 
 @contextmanager
@@ -46,7 +55,14 @@ def job_output(
     with staged(Path(path), inputs_of(job, source), overwrite, durable) as temporary:
         if isinstance(job, JoinJob):
             job.temporaries.append(temporary)
+        if job and temporary.is_file():
+            _with_files.add(job.resources)
         yield temporary
+
+
+def has_files_under_way(job: Job) -> bool:
+    """Whether ending it now would lose a file."""
+    return job.resources in _with_files
 
 
 def write_at_end(path: str | os.PathLike[str], job: Job, write: Callable[[Path], object]) -> None:
@@ -116,6 +132,28 @@ def _identities(files: Iterable[Path | int]) -> set[Identity]:
     return found
 
 
+@contextmanager
+def replacing_only(destination: str, named: Iterable[str]) -> Iterator[None]:
+    """A pipeline file can come from anyone, so -y reaches only what the user has named, and the folders at hand."""
+    output = local_path(destination)
+    places = [Path(), output, output.parent]
+    for path in map(local_path, filter(None, named)):
+        places.append(path.parent if Numbered.of(path) else path)
+    token = _named.set([Path(os.path.realpath(each)) for each in places])
+    try:
+        yield
+    finally:
+        _named.reset(token)
+
+
+def _is_named(path: Path) -> bool:
+    if (places := _named.get()) is None:
+        return True
+    real = Path(os.path.realpath(path))
+    inside = (real.relative_to(place) for place in places if real.is_relative_to(place))
+    return any(not any(part.startswith(".") for part in each.parts) for each in inside)
+
+
 def check_output(path: Path, inputs: set[Identity], overwrite: bool) -> None:
     if not path.exists():
         return
@@ -123,6 +161,11 @@ def check_output(path: Path, inputs: set[Identity], overwrite: bool) -> None:
         raise VidfiltError(f"{path} is a folder. Give the name of a file to write.")
     if _identities([path]) & inputs and not path.is_char_device():
         raise VidfiltError(f"{path} is the input, which is never written to. Give the output another name.")
+    if (path.is_file() or path.is_block_device()) and not _is_named(path):
+        raise PipelineError(
+            f"the pipeline would replace {path}, which is hidden or lies outside the working folder and the output's. "
+            f"If that is meant, name it yourself, as in --set STAGE.path={path}, and add -y."
+        )
     if path.is_file() and not overwrite:
         raise VidfiltError(f"{path} exists. Add -y to replace it.")
     if not os.access(path, os.W_OK):
@@ -153,15 +196,42 @@ def staged(path: Path, inputs: set[Identity], overwrite: bool, durable: bool = F
                     os.fsync(file.fileno())
             if target.exists():
                 if not overwrite:
-                    aside = temporary.rename(temporary.with_name(temporary.name[1:].replace(".part", "")))
-                    raise VidfiltError(f"{path} appeared while the job ran, so the result is in {aside}.")
+                    raise VidfiltError(
+                        f"{path} appeared while the job ran, so the result is in {set_aside(temporary)}."
+                    )
                 with suppress(OSError):
                     shutil.copymode(target, temporary)
-            temporary.replace(target)
+            try:
+                put_in_place(temporary, target)
+            except OSError as error:
+                why = "another program has it open" if _in_use(error) else error.strerror
+                raise VidfiltError(f"cannot replace {path}: {why}. The result is in {set_aside(temporary)}.") from error
     finally:
         _under_way.discard(target)
         with suppress(OSError):
             temporary.unlink()
+
+
+def put_in_place(temporary: Path, target: Path) -> None:
+    """Windows refuses while either file is open, which for a virus scanner or a thumbnail is only a moment."""
+    deadline = time.monotonic() + _IN_USE_SECONDS
+    while True:
+        try:
+            temporary.replace(target)
+            return
+        except OSError as error:
+            if not _in_use(error) or time.monotonic() > deadline:
+                raise
+            time.sleep(0.1)
+
+
+def _in_use(error: OSError) -> bool:
+    return sys.platform == "win32" and isinstance(error, PermissionError)
+
+
+def set_aside(temporary: Path) -> Path:
+    """Keep finished work that cannot have its name, under one that is not hidden."""
+    return temporary.rename(temporary.with_name("".join(temporary.name[1:].rsplit(".part", 1))))
 
 
 @contextmanager
@@ -172,6 +242,8 @@ def writing(name: object) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
+        if name == STANDARD_OUTPUT and is_closed_pipe(error):
+            raise BrokenPipeError(error.errno, error.strerror) from error
         raise VidfiltError(f"cannot write {name}: {error.strerror or error}.") from error
 
 

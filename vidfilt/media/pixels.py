@@ -11,12 +11,13 @@ import numpy as np
 from av.video.reformatter import Interpolation
 
 from vidfilt.core.frame import Format, Frame
-from vidfilt.core.planes import read_only
+from vidfilt.core.planes import Plane, read_only
 from vidfilt.media import colour, colour_tags
 from vidfilt.media.layouts import Layout, layout_of, layouts, nearest
 from vidfilt.media.samples import Samples, to_plane, to_samples
 from vidfilt.media.times import fraction, time_base
 
+FLOAT_WHITE = 256  # what a float of 1 is read as: a 16-bit step above the peak, and exact both ways
 _CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT | Interpolation.BITEXACT
 
 
@@ -82,16 +83,25 @@ def unpack(
     """Copy a picture out of the decoder's memory, through FFmpeg's scaler if it has another layout or size."""
     width, height = size or (picture.width, picture.height)
     if (picture.format.name, picture.width, picture.height) != (layout.name, width, height):
+        if layout.float_bytes:  # which the scaler cannot write
+            layout = _nearest(Format(0, 0, layout.family, depth=16, alpha=layout.alpha))
         picture = picture.reformat(width, height, layout.name, interpolation=_CAREFUL, threads=1)
     rows = channels(picture, layout)
     chroma_width = -(-width // layout.subsampling[0])
     planes = {
-        name: to_plane(samples[:, : chroma_width if name in "uv" else width], layout.depth)
+        name: _to_plane(samples[:, : chroma_width if name in "uv" else width], layout)
         for name, samples in rows.items()
         if name != "0"
     }
     names = "y" if layout.family == "gray" else layout.family
     return Frame(tuple(planes[name] for name in names), time, index, duration, planes.get("a"))
+
+
+def _to_plane(samples: Samples, layout: Layout) -> Plane:
+    if not layout.float_bytes:
+        return to_plane(samples, layout.depth)
+    with np.errstate(all="ignore"):
+        return np.multiply(samples, FLOAT_WHITE, dtype=np.float32)
 
 
 def channels(picture: Any, layout: Layout) -> dict[str, Samples]:

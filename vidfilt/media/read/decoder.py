@@ -4,19 +4,19 @@ import re
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import chain, islice, pairwise
-from statistics import median_low
+from itertools import chain
 from typing import Any
 
 import av
 
 from vidfilt.core.errors import VidfiltError
-from vidfilt.media.read.source import MAX_PIXELS, Source, Taps, packet_time
+from vidfilt.media.read.rates import field_period, nominal_rate
+from vidfilt.media.read.refusals import MAX_PIXELS
+from vidfilt.media.read.source import Source, Taps, packet_time
 from vidfilt.media.times import Timeline, clock, fraction
 from vidfilt.native import threads
 
 _MAX_THREADS = 8  # each holds pictures of its own, and more would only wait for the filters
-_MAX_RATE = 1000
 _SEEK_MARGINS = (0, 2, 16, 128)  # seconds
 
 
@@ -25,6 +25,7 @@ class Decoded:
     picture: Any  # the decoder's own memory: read it, never write it
     time: Fraction  # on the source's clock
     duration: Fraction
+    aspect: Fraction | None  # of a pixel, as the decoder has it by now
 
 
 class Decoder:
@@ -32,11 +33,15 @@ class Decoder:
         self.source, self._warn, self._threads = source, warn, min(thread_count, _MAX_THREADS)
         format = source.container.format
         self.untimed = bool(format.flags & av.format.Flags.no_timestamps.value) or format.name.endswith("_pipe")
-        if rate and not (self.untimed or format.name in ("image2", "yuv4mpegpipe")):
+        if rate and not (self.untimed or format.name in ("image2", "yuv4mpegpipe", "rawvideo")):
             raise VidfiltError(f"{source.label} has timestamps of its own. `rate` is for pictures and raw streams.")
         self.untimed |= bool(rate)
-        self.rate = rate or self._nominal_rate()
-        self.time_base = 1 / self.rate if self.untimed else fraction(source.video.time_base) or 1 / self.rate
+        self.rate = rate or nominal_rate(source, self.untimed, warn)
+        tick = fraction(source.video.time_base) or 1 / self.rate
+        self.untimed |= self.rate > 1000 and tick > 1 / self.rate  # a clock too coarse to tell the frames apart
+        self._field = field_period(source) if self.untimed and not rate else None
+        self.time_base = (self._field or 1 / self.rate) if self.untimed else tick
+        self._aspect: Fraction | None = None
         self.taps = Taps()
         self.repaired = False  # whether any time so far has been
         self._packets: Iterator[Any] = iter(())
@@ -45,20 +50,6 @@ class Decoder:
         self._reached = Fraction(0)  # by any stream
         self._sought = False
         self._byte: int | None = None
-
-    def _nominal_rate(self) -> Fraction:
-        video = self.source.video
-        stated = [video.codec_context.framerate if self.untimed else None, video.guessed_rate, video.average_rate]
-        rates = [rate for rate in map(fraction, stated) if rate and rate < _MAX_RATE] or [Fraction(25)]
-        if not (self.untimed or video.average_rate or self.source.once) and (step := self._usual_step()):
-            return rates[0] / max(1, round(rates[0] * step))  # the guess may count fields
-        # The guess is the finest step between frames, which says little of a variable rate.
-        return rates[0] if self.untimed or rates[0] < rates[-1] * 3 / 2 else rates[-1].limit_denominator(1001)
-
-    def _usual_step(self) -> Fraction | None:
-        packets = self.source.other_packets(self.source.open(), {self.source.video.index}, None)
-        times = sorted(time for time in map(packet_time, islice(packets, 24)) if time is not None)
-        return median_low(b - a for a, b in pairwise(times)) if len(times) > 1 else None
 
     @property
     def _own_length(self) -> bool:
@@ -83,15 +74,16 @@ class Decoder:
     def pictures(self, since: Fraction | None = None) -> Generator[Decoded, None, None]:
         """Those from a time on, the same as a reading from the top would give."""
         timeline = Timeline(1 / self.rate, self.source.label, self._warn)
-        last, first_damage, previous = None, None, None
+        last: Decoded | None = None
+        first_damage, previous, counted = None, None, self.source.container.format.name == "avi"
         for picture in self._from_before(since):
             ticks = None if self.untimed else picture.best_effort_timestamp
             # Where a file has only decoding times, the frame that is held back until the end has none of its own.
-            unknown = ticks is None or (ticks == previous and picture.dts is None)
-            time, previous = timeline.place(None if unknown else (ticks or 0) * self.time_base), ticks
+            unknown = ticks is None or (ticks == previous and (picture.dts is None or counted))
+            following = last.time + last.duration if last and self._field else None
+            time, previous = timeline.place(following if unknown else (ticks or 0) * self.time_base), ticks
             self.repaired = timeline.repaired
-            stated = 0 if self.untimed else picture.duration
-            last = Decoded(picture, time, stated * self.time_base if stated > 0 else 1 / self.rate)
+            last = Decoded(picture, time, self._duration(picture), self._aspect)
             if since is not None and time < since:
                 self._damaged = 0  # what a seek leaves undecodable, or what is not wanted anyway
                 self.taps.forget(time - 30)
@@ -107,11 +99,18 @@ class Decoder:
         if last:
             self._check_end(last.time + last.duration, self._damaged > 0 and first_damage is None)
 
+    def _duration(self, picture: Any) -> Fraction:
+        if self._field:  # a raw stream's only clock is the count of fields that each picture asks for
+            fields = round(picture.duration * (fraction(self.source.video.time_base) or 0) / self._field)
+            return self._field * (fields if 2 < fields <= 6 else 2)
+        return picture.duration * self.time_base if picture.duration > 0 and not self.untimed else 1 / self.rate
+
     def read_on(self, until: Fraction) -> None:
         """Let the other streams catch up, when the video of an input that is read once is left early."""
         while self.taps and self._reached < until and next(self._packets, None) is not None:
             pass
         self._packets = iter(())  # it refers back to this decoder, and would keep it alive
+        self.source.count_tracks()
 
     @property
     def seekable(self) -> bool:
@@ -127,9 +126,7 @@ class Decoder:
             return self._decode()
         # A seek can land late, as in MPEG-TS, or on a frame that needs earlier ones, as in an open GOP.
         for target in (since - margin for margin in _SEEK_MARGINS if since - margin > source.start):
-            try:
-                source.container.seek(int(target / self.time_base), stream=source.video)
-            except av.FFmpegError:
+            if not source.seek(target):
                 break
             pictures = self._decode()
             for picture in pictures:
@@ -138,8 +135,7 @@ class Decoder:
                 if picture.key_frame:
                     self._sought = True
                     return chain([picture], pictures)
-        source.container, source.failure = source.open(), None
-        source.video = source.container.streams[source.video.index]
+        source.rewind()
         self._damaged, self._reached = 0, Fraction(0)
         return self._decode()
 
@@ -170,7 +166,9 @@ class Decoder:
             self._damaged += broken is not None
             for each in batch:
                 try:
-                    yield from context.decode(each)
+                    pictures = context.decode(each)
+                    self._aspect = fraction(context.sample_aspect_ratio)
+                    yield from pictures
                 except av.FFmpegError as error:
                     if isinstance(error, MemoryError):
                         raise
@@ -208,6 +206,7 @@ class Decoder:
     def _check_end(self, end: Fraction, damaged: bool) -> None:
         source, stated = self.source, self.stated_end
         name, at = source.container.format.name, clock(end - source.start)
+        source.count_tracks()
         # Where FFmpeg has to estimate the length, it says nothing of what is missing.
         reliable = name.startswith(("mov", "matroska", "avi", "mxf", "asf", "flv"))
         if reliable and stated and self._cut_short(end, stated, damaged):
@@ -220,5 +219,5 @@ class Decoder:
             self._warn(f"{source.label} was cut short at {at}. About {missing} frames are missing.")
         elif source.failure:
             self._warn(f"{source.label} cannot be read beyond {at} ({source.failure}). The rest is missing.")
-        elif damaged or (name == "yuv4mpegpipe" and source.path and (self._byte or 0) < source.path.stat().st_size):
+        elif damaged or source.is_cut_short(self._byte):
             self._warn(f"{source.label} was cut short or is damaged at its end. What follows {at} is missing.")

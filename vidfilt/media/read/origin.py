@@ -1,35 +1,27 @@
 """What the writer needs of the source, beyond its pixels."""
 
 import re
-import struct
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Literal
-
-import av
+from typing import Any, NamedTuple
 
 from vidfilt.core.frame import Format
-from vidfilt.media.colour_tags import Hdr10, read_tags
-from vidfilt.media.graphs import filter_graph, filtered
-from vidfilt.media.logs import ffmpeg_log
+from vidfilt.media.colour_tags import Hdr10
+from vidfilt.media.read import side_data
+from vidfilt.media.read.decoder import Decoder
+from vidfilt.media.read.headers import DpxTags, Header
 from vidfilt.media.read.source import Source, Taps
-from vidfilt.media.read.tiff import is_telling
 
-FieldOrder = Literal["progressive", "top", "bottom"]
+_CHROMA_LOCATIONS = (None, "left", "center", "topleft", "top", "bottomleft", "bottom")
 
-# Side data for which PyAV has no way into an encoder.
-_UNWRITABLE = {
-    "DOVI_RPU_BUFFER": "Dolby Vision data",
-    "DOVI_METADATA": "Dolby Vision data",
-    "DYNAMIC_HDR_PLUS": "HDR10+ data",
-    "DYNAMIC_HDR_VIVID": "HDR Vivid data",
-    "AMBIENT_VIEWING_ENVIRONMENT": "the ambient light hint",
-    "A53_CC": "closed captions inside the video",
-    "ICC_PROFILE": "the ICC profile",
-    "SPHERICAL": "the 360-degree projection tag",
-    "STEREO3D": "the stereoscopic tag",
-}
-_IDENTITY = (1 << 16, 0, 0, 0, 1 << 16, 0, 0, 0, 1 << 30)
+
+class Crop(NamedTuple):
+    """The pixels that a player hides."""
+
+    left: int
+    right: int
+    top: int
+    bottom: int
 
 
 @dataclass(frozen=True)
@@ -40,12 +32,18 @@ class Origin:
     shift: Fraction  # the source's time at the clip's zero
     since: Fraction | None  # the part of the source that the clip covers, on the source's clock
     until: Fraction | None
+    format: Format  # as it was read
     codec: str
     pixel_format: str
+    white: float | None  # if the source has floats, the one that is read as white
     chroma_location: str | None
+    crop: Crop | None
     display_matrix: tuple[int, ...] | None
     hdr10: Hdr10 | None
+    dolby_profile: int | None  # of Dolby Vision that has a single layer
+    dpx: DpxTags | None
     unwritable: tuple[str, ...]
+    embedded: set[str]  # the kinds of data that the frames so far have had
 
     @property
     def name(self) -> str:
@@ -56,44 +54,30 @@ def origin_of(format: Format) -> Origin | None:
     return format.origin if isinstance(format.origin, Origin) else None
 
 
-def side_data(picture: Any) -> dict[str, Any]:
-    """The fields of an Origin that come with the first picture."""
-    found = {each.type.name: bytes(each) for each in picture.side_data[:]}
-    matrix = struct.unpack_from("9i", found["DISPLAYMATRIX"]) if "DISPLAYMATRIX" in found else None
-    light = struct.unpack_from("2I", found["CONTENT_LIGHT_LEVEL"]) if "CONTENT_LIGHT_LEVEL" in found else None
-    display = None
-    if "MASTERING_DISPLAY_METADATA" in found:
-        numbers = struct.unpack_from("20i", found["MASTERING_DISPLAY_METADATA"])
-        display = tuple(Fraction(top, bottom or 1) for top, bottom in zip(numbers[::2], numbers[1::2], strict=True))
-    unwritable = [words for name, words in _UNWRITABLE.items() if name in found]
-    if is_telling(found.get("EXIF") or found.get("UNKNOWN_31", b"")):  # PyAV 18 has no name for it
-        unwritable.append("the EXIF data (such as camera, date and place)")
+def facts(decoder: Decoder, picture: Any, header: Header) -> dict[str, Any]:
+    """The fields of an Origin that come with the file and its first picture."""
+    source, found = decoder.source, side_data.side_data(picture)
+    streams = re.split(r"^ *Stream #0:", source.description(), flags=re.MULTILINE)[1:]
+    text = next((each for each in streams if re.match(rf"{source.video.index}\D", each)), "")
+    crop = re.search(r"^ +Frame cropping: (\d+)/(\d+)/(\d+)/(\d+)$", text, re.IGNORECASE | re.MULTILINE)
+    dolby = re.search(r"^ +DOVI configuration record.* profile: (\d+).* el flag: 0", text, re.MULTILINE)
     return {
-        "display_matrix": None if matrix == _IDENTITY else matrix,
-        "hdr10": Hdr10(display, light, read_tags(picture)["transfer"]) if display or light else None,
-        "unwritable": tuple(dict.fromkeys(unwritable)),
+        "codec": source.video.codec_context.codec.canonical_name,
+        "pixel_format": picture.format.name,
+        "chroma_location": _chroma_location(source.video.codec_context, text),
+        "crop": Crop(*map(int, crop.groups())) if crop and any(map(int, crop.groups())) else None,
+        "display_matrix": side_data.display_matrix(found),
+        "hdr10": side_data.hdr10(picture, found),
+        "dolby_profile": int(dolby[1]) if dolby else None,
+        "dpx": header.dpx,
+        "unwritable": (*side_data.unwritable(picture, found), *header.unwritable),
+        "embedded": set(side_data.embedded(found)),
     }
 
 
-def field_order(picture: Any, context: Any) -> FieldOrder:
-    if not picture.interlaced_frame:
-        orders: dict[int, FieldOrder] = {2: "top", 3: "bottom", 4: "top", 5: "bottom"}
-        return orders.get(context.field_order, "progressive")
-    # PyAV does not show which field of a picture is first, but a filter can select by it.
-    graph = filter_graph(picture, Fraction(1), [("select", "eq(interlace_type,TOPFIRST)")])
-    return "top" if filtered(graph, picture) else "bottom"
-
-
-def chroma_location(source: Source) -> str | None:
-    """Where chroma samples sit. PyAV 18 shows it only in FFmpeg's verbose description of the file."""
-    if (number := getattr(source.video.codec_context, "chroma_sample_location", None)) is not None:
-        return (None, "left", "center", "topleft", "top", "bottomleft", "bottom")[number]
-    with ffmpeg_log("info"):
-        av.logging.set_libav_level(av.logging.VERBOSE)
-        try:
-            text = source.container.dumps_format()
-        finally:
-            av.logging.set_libav_level(av.logging.INFO)
-    place = r"[( ](left|center|topleft|top|bottomleft|bottom)\), \d+x\d+"
-    match = re.search(rf"Stream #0:{source.video.index}\D.*{place}", text)
+def _chroma_location(context: Any, description: str) -> str | None:
+    """Where chroma samples sit. PyAV 18 shows it only in FFmpeg's description of the stream."""
+    if (number := getattr(context, "chroma_sample_location", None)) is not None:
+        return _CHROMA_LOCATIONS[int(number)]
+    match = re.match(r".*[( ](left|center|topleft|top|bottomleft|bottom)\), \d+x\d+", description)
     return match[1] if match else None

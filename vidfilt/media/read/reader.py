@@ -6,23 +6,31 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from itertools import chain, islice
+from typing import Any
 
-import av
+import numpy as np
 
 from vidfilt.core.clip import Clip
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Format, Frame
 from vidfilt.media.layouts import Layout
-from vidfilt.media.pixels import format_of, readable, unpack
+from vidfilt.media.names import Numbered, is_stream, local_path
+from vidfilt.media.pixels import FLOAT_WHITE, format_of, readable, unpack
+from vidfilt.media.read.changes import FieldOrder, Watch
 from vidfilt.media.read.decoder import Decoded, Decoder
+from vidfilt.media.read.headers import read_header
 from vidfilt.media.read.index import scan
-from vidfilt.media.read.origin import Origin, chroma_location, field_order, side_data
-from vidfilt.media.read.source import Source, check_size
-from vidfilt.media.read.tiff import check_one_page
+from vidfilt.media.read.origin import Origin, facts
+from vidfilt.media.read.refusals import check_size
+from vidfilt.media.read.side_data import Embedded, embedded, side_data
+from vidfilt.media.read.source import Source
+from vidfilt.media.read.stacks import check_one_page_each
 from vidfilt.media.segments import JoinJob, SegmentJob, Uncuttable
 from vidfilt.media.times import clock, fraction
 from vidfilt.stages.job import Job
 
+_LONGEST = 10**9  # seconds, which is beyond any video
+_LARGEST = 2.0**26  # in a plane of floats: beyond any light, and its square can still be summed
 _BROADCAST_CLOCK = 10  # seconds. An MPEG stream that starts later than this carries a running clock, not a delay.
 
 
@@ -33,12 +41,17 @@ def read(
     end: Fraction | float | None,
     stream: int | None,
     rate: Fraction | None,
+    field_order: FieldOrder | None = None,
 ) -> Clip:
     warn = job.warn if job else logging.getLogger("vidfilt").warning
     if job:
         job.protect(name)
-    if not isinstance(job, SegmentJob):  # the whole job has looked already
-        check_one_page(name)
+    if start and not start < _LONGEST:
+        raise VidfiltError("the start lies beyond the end of any video. Give a time in seconds, or as in 1:30.")
+    end = None if end is None or end > _LONGEST else end
+    # A segment need not look again at what the whole job has.
+    if not (isinstance(job, SegmentJob) or is_stream(name)) and (numbered := Numbered.of(local_path(name))):
+        check_one_page_each(numbered)
     source = Source(name, stream, warn)
     decoder = Decoder(source, rate, job.threads if job else 1, warn)
     zero = Fraction(0) if decoder.untimed else source.start
@@ -53,10 +66,25 @@ def read(
     check_size(first.picture.width, first.picture.height, source.label)
 
     shift = first.time if since else Fraction(0)
-    if not since and zero > _BROADCAST_CLOCK and source.container.format.flags & av.format.Flags.ts_discont.value:
+    if not since and zero > _BROADCAST_CLOCK and source.has_running_clock:
         shift = zero // decoder.time_base * decoder.time_base
         warn(f"the clock of {source.label} starts at {clock(zero)}. All streams are moved to start at 0.")
-    context = source.video.codec_context
+    header, layout = read_header(source.first_picture), readable(first.picture)
+    watch, context = Watch(first, source.label, warn, bool(field_order)), source.video.codec_context
+    timing = Format(
+        0,
+        0,
+        rate=decoder.rate,
+        aspect=source.stated_aspect or watch.aspect or fraction(source.video.sample_aspect_ratio),
+        field_order=field_order or watch.field_order(context),
+        frame_count=_count(decoder, first.time, since, until),
+        time_zero=(_first_time(decoder, zero) if since else first.time) - shift,
+    )
+    format = format_of(first.picture, timing)
+    format = replace(
+        format, transfer=header.transfer or format.transfer, matrix="gbr" if format.family == "rgb" else format.matrix
+    )
+    white = (source.stack.white if source.stack else 1.0) if layout.float_bytes else None
     origin = Origin(
         source,
         decoder.taps,
@@ -64,26 +92,13 @@ def read(
         shift,
         first.time if since else None,
         until,
-        context.codec.canonical_name,
-        first.picture.format.name,
-        chroma_location(source),
-        **side_data(first.picture),
+        format,
+        white=white,
+        **facts(decoder, first.picture, header),
     )
-    timing = Format(
-        0,
-        0,
-        rate=decoder.rate,
-        aspect=fraction(source.video.sample_aspect_ratio) or fraction(context.sample_aspect_ratio),
-        field_order=field_order(first.picture, context),
-        frame_count=_count(decoder, first.time, since, until),
-        origin=origin,
-        time_zero=(_first_time(decoder, zero) if since else first.time) - shift,
-    )
-    format = format_of(first.picture, timing)
-    if max(part.bits for part in first.picture.format.components) > 16 or "f16" in origin.pixel_format:
-        warn(f"{source.label} is {origin.pixel_format}. It is read as 16-bit, and values above white are clipped.")
-    if format.family == "rgb":
-        format = replace(format, matrix="gbr")
+    format = replace(format, origin=origin)
+    if words := _conversion(first.picture.format, layout):
+        warn(f"{source.label} is {origin.pixel_format}{words}")
 
     def reopen(warn: Callable[[str], None]) -> Decoder:
         return Decoder(Source(name, stream, warn), rate, job.threads if job else 1, warn)
@@ -99,21 +114,19 @@ def read(
             decoder = reopen(warn)
             rest = decoder.pictures(job.segment.read_since)
         rest = islice(rest, None if job.segment.last else job.segment.read_stop - index)
-    return Clip(format, _frames(enumerate(rest, index), readable(first.picture), decoder, format, origin, warn, job))
+    return Clip(format, _frames(enumerate(rest, index), layout, decoder, watch, format, origin, warn, job))
 
 
 def _frames(
     pictures: Iterator[tuple[int, Decoded]],
     layout: Layout,
     decoder: Decoder,
+    watch: Watch,
     format: Format,
     origin: Origin,
     warn: Callable[[str], None],
     job: Job | None,
 ) -> Iterator[Frame]:
-    label = origin.source.label
-    seen = {f"{format.width}x{format.height} {origin.pixel_format}"}
-    combed = format.field_order != "progressive"
     for index, each in pictures:
         if job is None or not job._wiring:  # while a stage looks ahead, outputs have yet to ask for their sound
             decoder.taps.seal()
@@ -121,13 +134,27 @@ def _frames(
             decoder.read_on(origin.until + 2)
             return
         picture, time = each.picture, each.time - origin.shift
-        if (kind := f"{picture.width}x{picture.height} {picture.format.name}") not in seen:
-            seen.add(kind)
-            warn(f"{label} changes to {kind} at {clock(time)}. Those frames are rescaled to {format}, as it began.")
-        if picture.interlaced_frame and not combed:
-            combed = True
-            warn(f"{label} turns interlaced at {clock(time)}, but is treated as progressive, as it began.")
-        yield unpack(picture, layout, time, index, each.duration, (format.width, format.height))
+        watch.check(each, time, format)
+        frame = unpack(picture, layout, time, index, each.duration, (format.width, format.height))
+        if layout.float_bytes and not all(np.abs(plane).max() <= _LARGEST for plane in frame.planes):
+            warn(f"{origin.source.label} has samples that are not numbers, or are vast. They become black or white.")
+            frame = frame.with_planes(np.where(np.abs(p) <= _LARGEST, p, (p > 0) * FLOAT_WHITE) for p in frame.planes)
+        if data := embedded(side_data(picture)):
+            origin.embedded.update(data)
+            frame = frame.with_note(Embedded(data))
+        yield frame
+
+
+def _conversion(pixels: Any, layout: Layout) -> str | None:
+    """The rest of a warning, if reading changes what the samples are."""
+    if pixels.is_bayer:
+        return (
+            ", a Bayer mosaic. It is demosaiced to RGB by bilinear interpolation, and the raw samples are not kept. "
+            "For the best result, demosaic it first with a program made for that."
+        )
+    if not layout.float_bytes and max(part.bits for part in pixels.components) > 16:
+        return ", and is read as 16-bit."
+    return None
 
 
 def _first_time(decoder: Decoder, zero: Fraction) -> Fraction:

@@ -11,17 +11,20 @@ import av
 
 from vidfilt.core.errors import PipelineError, VidfiltError, suggest
 from vidfilt.core.frame import Frame
-from vidfilt.media import colour, colour_tags
+from vidfilt.media import colour_tags
 from vidfilt.media.codecs import hdr10_parameters
 from vidfilt.media.graphs import filter_graph, filtered, palette_graph
 from vidfilt.media.logs import ffmpeg_log
-from vidfilt.media.pixels import channels, fill
+from vidfilt.media.pixels import channels
+from vidfilt.media.read.side_data import DOLBY_VISION, Embedded
 from vidfilt.media.times import time_base
+from vidfilt.media.write.embedding import embed
 from vidfilt.media.write.plan import Plan
 
 _MAX_THREADS = 8  # each holds frames of its own, and more would only wait for the filters
 _HEVC_NOTE = 39  # the kind of unit in which x265 lists its settings and the processor
 _HEVC_DELAY = 2  # x265 leaves decoding times unset in a clip of no more frames than this
+_HEVC_NARROW = 64  # in a narrower picture, x265's look-ahead writes beyond its memory
 _FIELD_ORDERS = {"progressive": 1, "top": 2, "bottom": 3}
 
 
@@ -29,8 +32,8 @@ class VideoEncoder:
     def __init__(self, plan: Plan, thread_count: int, container: Any = None) -> None:
         """Open an encoder, as a new stream of a PyAV container if one is given. Bad settings fail here."""
         self._plan, self._stored = plan, plan.stored
-        self._turn = plan.turn
-        self._shape = self._turn.format(plan.format) if self._turn else plan.format
+        self._shape = plan.shape
+        self.carried: set[str] = set()  # the kinds of data that have gone into the video with its frames
         format, codec, layout = plan.format, plan.codec, plan.layout
         steady = "timestamps" not in plan.container.holds or codec.name.startswith("mpeg")
         self.tick = 1 / format.rate if steady else time_base(format)
@@ -40,7 +43,7 @@ class VideoEncoder:
             self._context: Any = av.CodecContext.create(name, "w")
         else:
             try:
-                self.stream = container.add_stream(name, format.rate, time_base=self.tick)
+                self.stream = self._add_stream(container, name)
             except ValueError as error:
                 advice = "Choose another codec" if plan.container.muxer == "matroska" else "Write a .mkv"
                 raise PipelineError(f"{plan.container.suffix} cannot hold {codec.name}. {advice}.") from error
@@ -52,6 +55,8 @@ class VideoEncoder:
         self._picture.time_base = self.tick
         self._graph = self._filters()
         self._durations: dict[int, int] = {}
+        self._embedded: dict[int, dict[str, bytes]] = {}
+        self._note: Embedded | None = None
         self._last: int | None = None
         self._count = 0
 
@@ -62,6 +67,17 @@ class VideoEncoder:
         if self._plan.codec.name == "hevc":
             units = [unit for unit in units if unit and unit[0] >> 1 != _HEVC_NOTE]
         return hashlib.sha256(b"".join(units)).hexdigest()[:16]
+
+    def _add_stream(self, container: Any, name: str) -> Any:
+        plan = self._plan
+        if not (plan.origin and DOLBY_VISION in plan.carries):
+            return container.add_stream(name, plan.format.rate, time_base=self.tick)
+        # Only a stream that is modelled on the source's gets its Dolby Vision record.
+        stream = container.add_stream_from_template(plan.origin.source.video, opaque=False)
+        context = stream.codec_context
+        stream.time_base, context.extradata, context.bit_rate = self.tick, None, 0
+        context.flags = av.codec.context.Flags.global_header
+        return stream
 
     def _describe(self) -> None:
         plan, format, context = self._plan, self._shape, self._context
@@ -77,7 +93,9 @@ class VideoEncoder:
         if plan.origin and plan.origin.display_matrix:
             self.stream.set_display_matrix(plan.origin.display_matrix)
         if plan.codec.name == "hevc" and plan.container.muxer in ("mp4", "mov"):
-            context.codec_tag = "hvc1"  # Apple's players refuse the other tag
+            # Apple's players refuse the other tag. Profile 5 shows in false colours unless it is known for what it is.
+            only_dolby = DOLBY_VISION in plan.carries and plan.origin and plan.origin.dolby_profile == 5
+            context.codec_tag = "dvh1" if only_dolby else "hvc1"
 
     def _options(self, thread_count: int) -> dict[str, str]:
         plan, codec, request, origin = self._plan, self._plan.codec, self._plan.request, self._plan.origin
@@ -88,6 +106,10 @@ class VideoEncoder:
             options = {key: value for key, value in options.items() if key not in ("crf", "qmax")}
         if origin and origin.chroma_location and plan.layout.subsampling == plan.format.subsampling != (1, 1):
             options["chroma_sample_location"] = origin.chroma_location
+        elif plan.format.family == "rgb" and plan.layout.subsampling != (1, 1) and not plan.container.pictures:
+            options["chroma_sample_location"] = "center"
+        if codec.name == "exr":
+            options["format"] = "half" if origin and "f16" in origin.pixel_format else "float"
         if plan.format.field_order != "progressive" and codec.name in ("h264", "prores", "mpeg2video"):
             options["flags"] = "+ildct+ilme"
         if codec.name == "prores":
@@ -104,6 +126,10 @@ class VideoEncoder:
             }.get(codec.name, [])
             if codec.name == "hevc" and not given:  # look-ahead is much of its memory
                 parameters += ["rc-lookahead=4", "bframes=3"]
+            if codec.name == "hevc" and self._shape.width < _HEVC_NARROW:
+                parameters.append("cutree=0")
+            if codec.name == "h264" and plan.format.field_order == "bottom":  # a picture's own flag takes effect late
+                parameters.append("bff=1")
             if plan.hdr10:
                 parameters += hdr10_parameters(codec, plan.hdr10)
             parameters += filter(None, (options.get(codec.parameters), given.pop(codec.parameters, None)))
@@ -150,14 +176,18 @@ class VideoEncoder:
     def encode(self, frame: Frame, time: Fraction) -> Iterator[Any]:
         plan, picture = self._plan, self._picture
         picture.make_writable()  # a copy only if the encoder still holds the last picture
-        converted = colour.convert(frame, plan.format, self._stored)
-        if self._turn:
-            converted = self._turn.frame(converted)
-        fill(channels(picture, plan.layout), converted, self._stored, plan.layout.depth, plan.request.dither)
+        plan.fill(channels(picture, plan.layout), frame)
         ticks = round(time / self.tick)
         picture.pts = self._last = ticks if self._last is None else max(ticks, self._last + 1)
         picture.duration = max(1, round((frame.duration or 1 / plan.format.rate) / self.tick))
         self._durations[picture.pts] = picture.duration
+        # A stage that shows a frame twice must not have its captions typed twice.
+        if (note := frame.note(Embedded)) and note is not self._note:
+            self._note = note
+            self._embedded[picture.pts] = {
+                kind: data for kind, data in note.data.items() if data and kind in plan.carries
+            }
+            self.carried.update(self._embedded[picture.pts])
         self._count += 1
         return self._packets(filtered(self._graph, picture) if self._graph else [picture])
 
@@ -168,9 +198,19 @@ class VideoEncoder:
     def _packets(self, pictures: list[Any]) -> Iterator[Any]:
         for picture in pictures:
             for packet in self._context.encode_lazy(picture):
+                if data := self._embedded.pop(packet.pts, None):
+                    packet = _with_contents(packet, embed(bytes(packet), self._plan.codec.name, data))
                 packet.duration = self._durations.pop(packet.pts, packet.duration)
                 if self._plan.codec.name == "hevc" and self._count <= _HEVC_DELAY:
                     packet.dts = packet.pts  # so few are never reordered
                 if self.stream is not None:
                     packet.stream = self.stream
                 yield packet
+
+
+def _with_contents(packet: Any, data: bytes) -> Any:
+    new: Any = av.Packet(len(data))
+    new.update(data)
+    for name in ("time_base", "pts", "dts", "duration", "is_keyframe"):
+        setattr(new, name, getattr(packet, name))
+    return new

@@ -29,12 +29,15 @@ class Passengers:
     def __init__(self, origin: Origin, container: Container, warn: Callable[[str], None]) -> None:
         self._origin, self._container, self._warn = origin, container, warn
         source = origin.source
-        others = [each for each in source.container.streams if each.index != source.video.index]
+        others = len(source.container.streams) > 1 or source.has_running_clock  # in which one can begin late
         # A second reading gives this output decoders of its own, and leaves the video's reader free to seek.
-        self._input = source.open() if others and container.new_sound and not source.once else source.container
+        again = others and container.new_sound and not source.once
+        self._input = source.open_with_all_tracks(origin.until) if again else source.container
+        self._known = len(self._input.streams)
         self.tracks: dict[int, Copied] = {}
         self.kept: Counter[str] = Counter()
         self.dropped: Counter[str] = Counter()
+        self.unplayable: list[str] = []  # what is kept, but refused by common players
         self._covers: list[Any] = []
         self._packets: Iterator[Any] = iter(())
         self._tap: deque[Any] = deque()
@@ -63,6 +66,13 @@ class Passengers:
             self._tap = self._origin.taps.add()
         elif self.tracks:
             self._packets = source.other_packets(self._input, set(self.tracks), self._origin.since)
+
+    def check_none_was_missed(self) -> None:
+        """Once the source has been read."""
+        source = self._origin.source
+        if (late := source.track_count - self._known) > 0:
+            why = "could not be known in time. Give it as a file" if source.once else "cannot be held. Write a .mkv"
+            self._warn(f"{source.label} has {late} more track{'s' * (late > 1)}, left out: one that starts late {why}.")
 
     def _is_implied(self, stream: Any) -> bool:
         """QuickTime's timecode and chapter tracks, which are carried as tags and chapters."""
@@ -93,9 +103,12 @@ class Passengers:
                     )
                 if codec:
                     self._warn(
-                        f"{self._container.suffix} cannot hold {_codec(stream)} {_KINDS[stream.type]}, "
+                        f"{self._container.label} cannot hold {_codec(stream)} {_KINDS[stream.type]}, "
                         f"so that is converted to {codec.removeprefix('lib')}."
                     )
+                sound = (codec or _codec(stream)).removeprefix("lib")
+                if stream.type == "audio" and self._container.muxer == "mp4" and sound not in ("aac", "mp3"):
+                    self.unplayable.append(f"{sound} sound")
                 return True
         return False
 

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import struct
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,8 @@ from typing import Any
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Frame
 from vidfilt.media.names import Numbered, local_path
-from vidfilt.media.outputs import check_output, inputs_of, job_output, writing
+from vidfilt.media.outputs import check_output, inputs_of, job_output, put_in_place, set_aside, writing
+from vidfilt.media.read.headers import DPX_CURVE, DPX_LEVELS
 from vidfilt.media.segments import JoinJob, Packet
 from vidfilt.media.write.encoder import VideoEncoder
 from vidfilt.media.write.plan import Plan
@@ -21,7 +23,7 @@ from vidfilt.stages.job import Job
 
 class PictureFiles:
     def __init__(self, plan: Plan, name: str, job: Job) -> None:
-        self._name, self._count = name, 0
+        self._plan, self._name, self._count = plan, name, 0
         self._encoder = VideoEncoder(plan, 1)
         self._numbered = Numbered.of(Path(name))
         if self._numbered:
@@ -42,8 +44,19 @@ class PictureFiles:
     def abandon(self) -> None:
         pass
 
+    def _tagged(self, packet: Any) -> Any:
+        """FFmpeg calls a DPX of log film linear, and knows nothing of its levels."""
+        plan, origin = self._plan, self._plan.origin
+        if not (plan.codec.name == "dpx" and origin and origin.dpx and plan.format.transfer == origin.format.transfer):
+            return packet
+        data = bytearray(packet)
+        data[DPX_CURVE] = origin.dpx.curve
+        if plan.layout.depth == origin.format.depth:
+            data[DPX_LEVELS] = struct.pack(">IfIf" if data.startswith(b"S") else "<IfIf", *origin.dpx.levels)
+        return data
+
     def _save(self, packets: Iterator[Any]) -> None:
-        for packet in packets:
+        for packet in map(self._tagged, packets):
             if self._numbered:
                 (self._place / self._numbered.path(self._first + self._count).name).write_bytes(packet)
             elif self._count:
@@ -85,8 +98,13 @@ def _staged_folder(numbered: Numbered, name: str, job: Job) -> Iterator[Path]:
                 if job._durable:
                     with (folder / path.name).open("rb+") as file:
                         os.fsync(file.fileno())
-            for path in new:
-                (folder / path.name).replace(os.path.realpath(path))
+            for path in sorted(new):
+                try:
+                    put_in_place(folder / path.name, Path(os.path.realpath(path)))
+                except OSError as error:
+                    raise VidfiltError(
+                        f"cannot replace {path}: {error.strerror}. It and the later ones are in {set_aside(folder)}."
+                    ) from error
         if stale := [path for path in old if path not in new]:
             job.warn(f"{len(stale)} older pictures, such as {stale[0]}, also match {name}. They were left as they are.")
     finally:

@@ -12,6 +12,7 @@ from vidfilt.core.frame import Frame
 from vidfilt.media.segments import Packet, SegmentJob
 from vidfilt.media.write.encoder import VideoEncoder
 from vidfilt.media.write.plan import Plan
+from vidfilt.media.write.tiff import TiffPages
 from vidfilt.media.write.y4m import Y4mFrames
 
 
@@ -20,7 +21,9 @@ def write_segment(clip: Clip, plan: Plan, job: SegmentJob) -> Clip:
     times: list[Fraction] = []
     job.times.append(times)
     if plan.container.muxer == "y4m":
-        coder: Y4mFrames | VideoEncoder = Y4mFrames(plan)
+        coder: Y4mFrames | TiffPages | VideoEncoder = Y4mFrames(plan)
+    elif plan.container.paged:
+        coder = TiffPages(plan)
     elif plan.container.pictures:
         coder = VideoEncoder(plan, 1)
     else:
@@ -45,5 +48,7 @@ def write_segment(clip: Clip, plan: Plan, job: SegmentJob) -> Clip:
             yield frame
         if isinstance(coder, VideoEncoder):
             store(coder.flush())
+        for words in plan.lost_data(coder.carried if isinstance(coder, VideoEncoder) else ()):
+            job.warn(words)
 
     return Clip(clip.format, frames())

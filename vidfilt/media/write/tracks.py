@@ -11,8 +11,10 @@ import av
 from vidfilt.media.read.origin import Origin
 from vidfilt.media.read.source import packet_time
 from vidfilt.media.times import fraction
+from vidfilt.media.write.silence import silent_frame, silent_packet
 
 _RUN_IN = Fraction(1, 10)  # seconds of sound before the first sample, which a decoder needs to settle
+_ROUNDING = Fraction(1, 500)
 _JITTER = Fraction(1, 100)
 _LONGEST_GAP = 10
 _BITS_A_CHANNEL = 128_000
@@ -31,6 +33,8 @@ class Copied:
         self._begun = False
         self._offset = Fraction(0)
         self._last: tuple[int, int] | None = None  # when the last packet was due, and its length
+        self._heard: tuple[Fraction, Fraction] | None = None  # when the last packet of sound began and ended
+        self._owed = Fraction(0)  # silence, where gaps were not a whole number of packets
         self.stream = self._add(output)
 
     def _add(self, output: Any) -> Any:
@@ -44,7 +48,28 @@ class Copied:
         return map(self._retimed, self._converted(None))
 
     def _converted(self, packet: Any) -> Iterable[Any]:
-        return () if packet is None else (packet,)
+        if packet is None:
+            return ()
+        timed = self._kind == "audio" and packet.duration and packet.pts is not None
+        return self._in_step(packet) if timed else (packet,)
+
+    def _in_step(self, packet: Any) -> list[Any]:
+        """Many players only count samples. So at a join, sound that overlaps is left out, and a gap is filled."""
+        tick = fraction(packet.time_base) or Fraction(0)
+        time, length = packet.pts * tick, packet.duration * tick
+        began, ended = self._heard or (time, time)
+        fillers = []
+        if self._origin.source.joined and _ROUNDING < abs(time - ended) < _LONGEST_GAP:
+            gap = time - ended + self._owed
+            if gap < -length / 2 or time <= began:
+                return []
+            count = round(gap / length)
+            if silence := count and silent_packet(self.source.codec_context, bytes(packet), length):
+                times = (began + (time - began) * number / (count + 1) for number in range(1, count + 1))
+                fillers = [_like(packet, silence, round(each / tick)) for each in times]
+            self._owed = gap - count * length
+        self._heard = time, time + length
+        return [*fillers, packet]
 
     def _inside(self, packet: Any) -> list[Any]:
         tick, until = fraction(packet.time_base) or Fraction(0), self._origin.until
@@ -113,6 +138,13 @@ class Copied:
         return packet
 
 
+def _like(packet: Any, data: bytes, time: int) -> Any:
+    new: Any = av.Packet(len(data))
+    new.update(data)
+    new.time_base, new.pts, new.dts, new.duration, new.is_keyframe = packet.time_base, time, time, packet.duration, True
+    return new
+
+
 class RecodedSound(Copied):
     def __init__(self, codec: str, source: Any, *others: Any) -> None:
         self._codec, self._decoder = codec, source.codec_context
@@ -149,8 +181,13 @@ class RecodedSound(Copied):
                 self._next = stated if stated is not None else packet_time(packet) if packet else None
             # Samples are counted, since containers round their times. A real gap is filled, to stay in sync.
             gap = 0 if stated is None or self._next is None else stated - self._next
+            samples = round(gap * frame.sample_rate)
             if _JITTER < gap < _LONGEST_GAP:
-                yield from self._encoded(_silence(frame, round(gap * frame.sample_rate)))
+                yield from self._encoded(silent_frame(frame.format, frame.layout, frame.sample_rate, samples))
+            elif self._origin.source.joined and -1 < gap < -_JITTER:  # the end of one recording overlaps the next
+                if -samples >= frame.samples:
+                    continue
+                frame = _without_start(frame, -samples)
             elif abs(gap) > _RUN_IN:
                 self._next = stated
             yield from self._encoded(frame)
@@ -171,12 +208,12 @@ class RecodedSound(Copied):
             yield from encoder.encode(each)
 
 
-def _silence(like: Any, samples: int) -> Any:
-    frame = av.AudioFrame(like.format, like.layout, samples)
-    frame.sample_rate = like.sample_rate
-    for plane in frame.planes:
-        plane.update((b"\x80" if like.format.bits == 8 else b"\0") * plane.buffer_size)
-    return frame
+def _without_start(frame: Any, samples: int) -> Any:
+    rest = silent_frame(frame.format, frame.layout, frame.sample_rate, frame.samples - samples)
+    size = frame.format.bytes * (1 if frame.format.is_planar else frame.layout.nb_channels)
+    for old, new in zip(frame.planes, rest.planes, strict=True):
+        new.update(bytes(old)[samples * size : frame.samples * size].ljust(new.buffer_size, b"\0"))
+    return rest
 
 
 class RecodedSubtitles(Copied):

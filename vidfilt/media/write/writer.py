@@ -17,9 +17,9 @@ from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Frame
 from vidfilt.media.containers import container_for
 from vidfilt.media.layouts import losses
-from vidfilt.media.names import is_stream, is_url
-from vidfilt.media.outputs import job_output, standard_output, writing
-from vidfilt.media.read.source import check_size
+from vidfilt.media.names import is_stream, is_url, local_path
+from vidfilt.media.outputs import STANDARD_OUTPUT, has_files_under_way, job_output, standard_output, writing
+from vidfilt.media.read.refusals import check_size
 from vidfilt.media.segments import JoinJob, Packet, SegmentJob, Uncuttable
 from vidfilt.media.times import Timeline, clock
 from vidfilt.media.write import tags
@@ -29,6 +29,7 @@ from vidfilt.media.write.passengers import Passengers
 from vidfilt.media.write.pictures import PictureFiles
 from vidfilt.media.write.plan import Plan, Request, choose
 from vidfilt.media.write.segment_writer import write_segment
+from vidfilt.media.write.tiff import TiffFile
 from vidfilt.media.write.y4m import Y4mFile
 from vidfilt.stages.job import Job
 
@@ -36,6 +37,7 @@ from vidfilt.stages.job import Job
 def write(clip: Clip, name: str, job: Job, request: Request) -> Clip:
     if is_url(name):
         raise VidfiltError(f"{name} is a URL. Write a file, or pipe - to a program that sends it.")
+    name = str(local_path(name)) if name.lower().startswith("file://") else name
     check_size(clip.format.width, clip.format.height, "the output")
     plan = choose(clip.format, container_for(name), request)
     if isinstance(job, SegmentJob):
@@ -77,7 +79,7 @@ class _VideoFile:
             self.encoder = VideoEncoder(plan, thread_count, container)
             return self.encoder.stream
 
-        self._muxer = Muxer(path, plan.container, plan.format, passengers, add_video, warn)
+        self._muxer = Muxer(path, plan, passengers, add_video, warn)
         self._unshown: list[int] = []  # a heap of the added packets' times
         self._zero: int | None = None
         self._under_way = False
@@ -127,26 +129,28 @@ class _HeldWarnings:
 class Output:
     def __init__(self, plan: Plan, name: str, job: Job) -> None:
         self._plan, self._job = plan, job
-        self._name = "standard output" if name == "-" else name
+        self._name = STANDARD_OUTPUT if name == "-" else name
         self._timeline = Timeline(1 / plan.format.rate, self._name, job.warn)
         self._lock = threading.Lock()  # the job can end while the thread that writes is still busy
         self._count, self._open = 0, True
         self._first: Fraction | None = None
         self._steady = "timestamps" not in plan.container.holds
         notes = _HeldWarnings(job)
-        passengers = Passengers(plan.origin, plan.container, notes.warn) if plan.origin else None
+        self._passengers = passengers = Passengers(plan.origin, plan.container, notes.warn) if plan.origin else None
         with self._failures():
             self._sink = self._make_sink(name, passengers)
         for words in plan.warnings():
             job.warn(words)
         notes.release()
+        if advice := plan.playback_warning(passengers.unplayable if passengers else []):
+            job.warn(advice)
         self._report(passengers)
 
     def _make_sink(self, name: str, passengers: Passengers | None) -> _Sink:
         plan, job = self._plan, self._job
         if passengers and plan.container.muxer in ("y4m", "image2"):
             passengers.board(None, lambda: None)  # nothing fits, and this says so
-        if plan.container.pictures:
+        if plan.container.pictures and not plan.container.paged:
             return PictureFiles(plan, name, job)
         if name == "-":
             job.resources.enter_context(standard_output(job))
@@ -154,6 +158,8 @@ class Output:
         path = job.resources.enter_context(job_output(name, job))
         if plan.container.muxer == "y4m":
             return Y4mFile(plan, path)
+        if plan.container.paged:
+            return TiffFile(plan, path, name)
         return _VideoFile(plan, path, passengers, job.threads, job.warn)
 
     def _report(self, passengers: Passengers | None) -> None:
@@ -175,11 +181,17 @@ class Output:
             if lost := {name: count for name, count in present.items() if count and name not in held}:
                 dropped.update(lost)
                 job.warn(f"{plan.container.suffix} cannot hold the source's {', '.join(lost)}. A .mkv would.")
+            kept.update([*sorted(origin.embedded & plan.carries), *["crop flags"] * bool(plan.crop)])
+            dropped.update(
+                [*sorted(origin.embedded - plan.carries), *["crop flags"] * bool(origin.crop and not plan.crop)]
+            )
+            for words in plan.lost_data(plan.carries):
+                job.warn(words)
             if origin.unwritable:
                 dropped.update(origin.unwritable)
                 job.warn(f"no output can be given {', '.join(origin.unwritable)}, so only the original keeps that.")
         exact = (plan.request.lossless or plan.codec.always_exact) and not losses(plan.wanted, plan.layout)
-        exact &= not plan.squeezed
+        exact &= not (plan.squeezed or (origin and origin.white and not plan.layout.float_bytes))
         facts = {"path": self._name, "codec": plan.codec.name, "pixel_format": plan.layout.name, "lossless": exact}
         job._list("output", facts)
         for topic, counts in (("kept", +kept), ("dropped", +dropped)):
@@ -193,7 +205,7 @@ class Output:
                 yield
         except BrokenPipeError as error:
             words = f"the program that reads {self._name} has stopped."
-            if len(self._job.report.data.get("output", ())) < 2:
+            if len(self._job.report.data.get("output", ())) < 2 and not has_files_under_way(self._job):
                 raise _ReaderLeft(words) from error
             self._open = False
             self._sink.abandon()
@@ -248,6 +260,13 @@ class Output:
                 raise VidfiltError(f"no frame reached {self._name}, so it was not written.")
             self._sink.finish()
             self._open = False
+            if self._passengers:
+                self._passengers.check_none_was_missed()
+            if not isinstance(self._job, JoinJob):  # each segment has spoken for itself
+                for words in self._plan.lost_data(
+                    self._sink.encoder.carried if isinstance(self._sink, _VideoFile) else ()
+                ):
+                    self._job.warn(words)
             if early:
                 self._job.warn(f"the job stopped reading before the clip ended: {self._name} has {self._count} frames.")
 

@@ -9,8 +9,6 @@ import numpy as np
 
 from vidfilt.core.errors import PipelineError, VidfiltError
 from vidfilt.core.frame import Frame
-from vidfilt.media import colour
-from vidfilt.media.pixels import fill
 from vidfilt.media.segments import Packet
 from vidfilt.media.write.plan import Plan
 
@@ -33,9 +31,7 @@ class Y4mFrames:
 
     def pack(self, frame: Frame) -> memoryview:
         """The frame as it is stored. The next call reuses the memory."""
-        plan = self._plan
-        converted = colour.convert(frame, plan.format, self._stored)
-        fill(self._rows, converted, self._stored, plan.layout.depth, plan.request.dither)
+        self._plan.fill(self._rows, frame)
         return self._buffer.data
 
 
