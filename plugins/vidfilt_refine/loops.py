@@ -1,0 +1,127 @@
+"""The compiled loops behind the network's inputs. Each inner loop touches few arrays, so that it is vectorised."""
+
+import numpy as np
+
+from vidfilt import Plane, kernel, new_plane
+
+FAR, NEAR, OWN = np.float32(0.14), np.float32(0.23), np.float32(0.26)  # the taps of a blur of about 1.3 pixels
+LIMIT = np.float32(6)  # no input of the network goes beyond this
+
+
+def smoothed(plane: Plane) -> Plane:
+    smooth(plane, np.empty(plane.shape[1] + 4, np.float32), result := new_plane(plane.shape))
+    return result
+
+
+def halved(plane: Plane) -> Plane:
+    halve(plane, result := new_plane((plane.shape[0] // 2, plane.shape[1] // 2)))
+    return result
+
+
+def doubled(plane: Plane) -> Plane:
+    height, width = plane.shape
+    double(plane, np.empty(width + 2, np.float32), result := new_plane((2 * height, 2 * width)))
+    return result
+
+
+@kernel
+def smooth_line(line: Plane, result: Plane) -> None:
+    """`line` has two places to spare at each end."""
+    width = len(result)
+    line[0] = line[1] = line[2]
+    line[width + 3] = line[width + 2] = line[width + 1]
+    for x in range(width):
+        result[x] = FAR * (line[x] + line[x + 4]) + NEAR * (line[x + 1] + line[x + 3]) + OWN * line[x + 2]
+
+
+@kernel
+def rows_around(y: int, height: int) -> tuple[int, int, int, int]:
+    return max(y - 2, 0), max(y - 1, 0), min(y + 1, height - 1), min(y + 2, height - 1)
+
+
+@kernel
+def smooth(plane: Plane, line: Plane, result: Plane) -> None:
+    for y in range(plane.shape[0]):
+        a, b, c, d = rows_around(y, plane.shape[0])
+        for x in range(plane.shape[1]):
+            line[x + 2] = FAR * (plane[a, x] + plane[d, x]) + NEAR * (plane[b, x] + plane[c, x]) + OWN * plane[y, x]
+        smooth_line(line, result[y])
+
+
+@kernel
+def halve(plane: Plane, result: Plane) -> None:
+    for y in range(result.shape[0]):
+        upper, lower = plane[2 * y], plane[2 * y + 1]
+        for x in range(result.shape[1]):
+            result[y, x] = (upper[2 * x] + upper[2 * x + 1] + lower[2 * x] + lower[2 * x + 1]) * np.float32(0.25)
+
+
+@kernel
+def double(plane: Plane, line: Plane, result: Plane) -> None:
+    (height, width), near, far = plane.shape, np.float32(0.75), np.float32(0.25)
+    for y in range(2 * height):
+        own, other = plane[y // 2], plane[min(max(y // 2 + 2 * (y % 2) - 1, 0), height - 1)]
+        for x in range(width):
+            line[x + 1] = near * own[x] + far * other[x]
+        line[0], line[width + 1] = line[1], line[width]
+        for x in range(width):
+            result[y, 2 * x] = near * line[x + 1] + far * line[x]
+            result[y, 2 * x + 1] = near * line[x + 1] + far * line[x + 2]
+
+
+@kernel
+def gather(
+    here: Plane, there: Plane, noisy: Plane, tolerances: Plane, fit: Plane, leads: bool, lines: Plane, sums: Plane
+) -> None:
+    """Add an aligned neighbour to sums[(strict weight, removed; loose weight, removed, change), y, x].
+
+    A weight falls as the denoised frames differ by more than its tolerance. The plane that `leads` writes how well
+    it fits to `fit`, at half its size, and the other planes' weights are multiplied by that.
+    """
+    height, width = here.shape
+    line, mismatch, strict, loose, removed = lines[0], lines[1][:width], lines[2], lines[3], lines[4]
+    for y in range(height):
+        a, b, c, d = rows_around(y, height)
+        for x in range(width):
+            far = (here[a, x] - there[a, x]) ** 2 + (here[d, x] - there[d, x]) ** 2
+            near = (here[b, x] - there[b, x]) ** 2 + (here[c, x] - there[c, x]) ** 2
+            line[x + 2] = FAR * far + NEAR * near + OWN * (here[y, x] - there[y, x]) ** 2
+        smooth_line(line, mismatch)
+        for n in range(2):
+            for x in range(width):
+                lines[2 + n, x] = tolerances[n, y, x] / (tolerances[n, y, x] + mismatch[x])
+        if leads:
+            for x in range(width // 2 if y % 2 else 0):
+                fit[y // 2, x] = (loose[2 * x] + loose[2 * x + 1]) * np.float32(0.5)
+        for x in range(width):
+            removed[x] = noisy[y, x] - there[y, x]
+        for n in range(2):
+            weight = loose if n else strict
+            for x in range(width):
+                weight[x] *= weight[x]
+            for x in range(0 if leads else width):
+                weight[x] *= fit[y, x]
+            for x in range(width):
+                sums[2 * n, y, x] += weight[x]
+                sums[2 * n + 1, y, x] += weight[x] * removed[x]
+        for x in range(width):
+            sums[4, y, x] += loose[x] * (there[y, x] - here[y, x])
+
+
+@kernel
+def fold(values: Plane, unit: Plane, factor: np.float32, result: Plane) -> None:
+    """Write values in a unit, softly limited: to one map, or to four of half the size for the 2 x 2 places."""
+    for y in range(values.shape[0]):
+        if len(result) == 1:
+            for x in range(values.shape[1]):
+                result[0, y, x] = limited(factor * values[y, x], unit[y, x])
+        else:
+            even, odd = result[2 * (y % 2), y // 2], result[2 * (y % 2) + 1, y // 2]
+            for x in range(len(even)):
+                even[x] = limited(factor * values[y, 2 * x], unit[y, 2 * x])
+                odd[x] = limited(factor * values[y, 2 * x + 1], unit[y, 2 * x + 1])
+
+
+@kernel
+def limited(value: np.float32, unit: np.float32) -> np.float32:
+    return value / (unit + abs(value) / LIMIT)
