@@ -12,8 +12,7 @@ import numpy as np
 from vidfilt import Alignment, Plane, new_plane
 from vidfilt_refine.loops import doubled, fold, gather, halved, smoothed
 from vidfilt_refine.noise import Reading
-
-Area = tuple[slice, slice]
+from vidfilt_refine.sizes import Area, halved_area
 
 FINE = 8  # maps of each plane that have its full size
 BROAD = 7  # maps of each plane that vary slowly, and are at half size
@@ -22,7 +21,7 @@ OUTPUTS = 6  # 4 of luma and 2 of chroma
 COUNT = OUTPUTS * FINE + 3 * BROAD + SHARED
 NEAR = 2  # frames on each side that also get a mean of their own
 STRICT, LOOSE = 0.24, 1.2  # the mismatch at which a neighbour counts a quarter, as shares of the noise's variance
-LEAST_VARIANCE = 0.1
+LEAST_VARIANCE, MOST_DOUBT = 0.1, 40
 
 
 @dataclass(frozen=True)
@@ -34,6 +33,7 @@ class Neighbourhood:
     alignments: Sequence[Alignment]
     middle: int
     noise: Sequence[Reading] | None  # for each plane of the middle frame
+    gain: float = 1  # the frames are shown as if they were amplified by this
 
 
 def inputs(around: Neighbourhood, area: Area) -> tuple[Plane, list[Plane]]:
@@ -42,7 +42,7 @@ def inputs(around: Neighbourhood, area: Area) -> tuple[Plane, list[Plane]]:
     The maps are the fine ones, each for the six outputs in turn, then each plane's broad ones, then the shared ones.
     Those of missing chroma are zero.
     """
-    half = tuple(slice(part.start // 2, part.stop // 2) for part in area)
+    half = halved_area(area)
     shape = tuple(part.stop - part.start for part in half)
     maps, fit = new_plane((COUNT, *shape)), new_plane(shape)
     count = len(around.denoised[0])
@@ -51,7 +51,7 @@ def inputs(around: Neighbourhood, area: Area) -> tuple[Plane, list[Plane]]:
     fine = maps[: OUTPUTS * FINE].reshape(FINE, OUTPUTS, *shape)
     broad = maps[OUTPUTS * FINE : -SHARED].reshape(3, BROAD, *shape)
     planes = [_PlaneMaps(around, 0, area, fine[:, :4], broad[0])]
-    planes += [_PlaneMaps(around, n, (half[0], half[1]), fine[:, 3 + n : 4 + n], broad[n]) for n in range(1, count)]
+    planes += [_PlaneMaps(around, n, half, fine[:, 3 + n : 4 + n], broad[n]) for n in range(1, count)]
 
     distances = range(-around.middle, len(around.denoised) - around.middle)
     for group in range(1, NEAR + 1), range(NEAR + 1, len(distances)):
@@ -76,13 +76,13 @@ class _PlaneMaps:
         self.around, self.number, self.area, self.fine, self.broad = around, number, area, fine, broad
         self.here, self.noisy = (each[around.middle][number][area].copy() for each in (around.denoised, around.noisy))
         removed, soft = self.noisy - self.here, smoothed(self.here)
-        detail = self.here - soft
+        detail, power = self.here - soft, around.gain**2
         contrast = smoothed(halved(detail * detail))
-        taken = doubled(smoothed(smoothed(halved(halved(removed * removed))))) + LEAST_VARIANCE
-        noted = around.noise[number].variance(area) + LEAST_VARIANCE if around.noise else taken
+        taken = doubled(smoothed(smoothed(halved(halved(removed * removed))))) + LEAST_VARIANCE / power
+        noted = around.noise[number].variance(area) + LEAST_VARIANCE / power if around.noise else taken
         variance = (taken + noted) / 2
         # A codec's error is no noise that could be measured or removed. It grows with the contrast, up to a limit.
-        doubt = variance + np.minimum(0.6 * smoothed(contrast), 40)
+        doubt = variance + np.minimum(0.6 * smoothed(contrast), MOST_DOUBT / power)
         self.sigma, self.unit = doubled(np.sqrt(variance)), doubled(np.sqrt(doubt))
 
         self.tolerances, self.sums = new_plane((2, *removed.shape)), new_plane((5, *removed.shape))
@@ -99,7 +99,7 @@ class _PlaneMaps:
         coarse = small - doubled(smoothed(halved(small)))
         self._write_broad(0, 4 * coarse / (np.sqrt(doubt) + np.abs(coarse)))
         self._write_broad(1, np.log(contrast / variance + 0.003) / 2 + 1)
-        self._write_broad(2, np.log(variance / 36) / 4)
+        self._write_broad(2, np.log(variance * (power / 36)) / 4)
         self._write_broad(3, np.log(taken / noted).clip(-3, 3))
         broad[4] = around.noise[number].coarseness if around.noise else 0
 

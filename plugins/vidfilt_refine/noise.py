@@ -7,10 +7,11 @@ import numpy as np
 
 from vidfilt import Plane, PlaneNoise
 from vidfilt_refine.loops import doubled, halved
+from vidfilt_refine.sizes import Area, halved_area
 
 _FREQUENCIES = np.fft.fftfreq(16)
 _LOW = np.abs(_FREQUENCIES) <= 2 / 16
-_FAINT = 1e-3
+_FAINT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -21,9 +22,9 @@ class Reading:
     coarseness: float  # how much stronger it is at low frequencies; 0 for white noise
     frozen: float  # how much stronger it is in what stays from frame to frame
 
-    def variance(self, area: tuple[slice, slice]) -> Plane:
+    def variance(self, area: Area) -> Plane:
         """At half the area's size."""
-        return doubled(self.variances[tuple(slice(part.start // 4, part.stop // 4) for part in area)].copy())
+        return doubled(self.variances[halved_area(area, 2)].copy())
 
 
 def readings(noise: Sequence[PlaneNoise], luma: Plane, subsampling: tuple[int, int]) -> list[Reading]:

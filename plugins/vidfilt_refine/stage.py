@@ -1,2 +1,162 @@
-class Refine:
-    pass
+"""The refine stage."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field
+
+from vidfilt import (
+    Clip,
+    Frame,
+    Job,
+    Model,
+    NoiseProfile,
+    Plane,
+    Stage,
+    align,
+    neighbourhoods,
+    new_plane,
+    paired,
+    parallel,
+)
+from vidfilt_refine import maps, sizes
+from vidfilt_refine.noise import readings
+
+MODEL = Path(__file__).with_name("refiner.onnx")
+FAINT = 0.5  # under this sigma the correction fades, so that with no noise nothing changes
+USUAL = 2.0  # deep footage with a lower sigma is shown to the network as if it were amplified to this one
+
+
+@dataclass(frozen=True)
+class _Origin:
+    """The note on a frame that was brought to the network's sizes."""
+
+    frame: Frame
+    noisy: Sequence[Plane]
+    noise: NoiseProfile | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Work:
+    frame: Frame
+    shares: Sequence[float]  # of the correction, for each plane
+    around: maps.Neighbourhood | None  # None: nothing changes
+
+
+@cache
+def _model(provider: str) -> Model:
+    return Model(MODEL, [provider]).open()
+
+
+class Refine(Stage):
+    """Mend what a denoiser left or took, with a small network that sees the frames around each, aligned.
+
+    It follows any denoiser. `source` is what that denoiser was given: by default, the pipeline's input. It uses the
+    noise that estimate_noise noted, or else judges by what was removed. Where the noted noise is 0, nothing changes.
+    """
+
+    radius: int = Field(12, ge=0, le=16, description="Frames on each side. Time and memory grow with it.")
+    strength: float = Field(
+        1, ge=0, le=100, description="The denoiser's strength. Under 1 the correction fades, and 0 changes nothing."
+    )
+    chroma_strength: float | None = Field(None, ge=0, le=100, description="The same for chroma; by default, as that.")
+    provider: str = Field("cpu", description="Where ONNX Runtime runs the network: cpu, cuda, coreml, directml...")
+
+    @property
+    def context(self) -> int:
+        return self.radius + 1  # the motion needs one more
+
+    @property
+    def frames_held(self) -> float:
+        return 2 * (2 * self.radius + 1)
+
+    @property
+    def _strengths(self) -> list[float]:
+        return [self.strength, *[self.strength if self.chroma_strength is None else self.chroma_strength] * 2]
+
+    def apply(self, clip: Clip, source: Clip, job: Job) -> Clip:
+        if not any(self._strengths[: len(clip.format.plane_names)]):
+            source.close()
+            return clip
+        stages, model, rgb = job.registry.stages, _model(self.provider), clip.format.family == "rgb"
+        names = "the clip that refine follows", "its source"
+        paired(clip, source, names)  # refuses a mismatch before colours are turned
+        clip, source = (stages["opponent_colour"]().apply(each) for each in (clip, source))
+        format = clip.format
+
+        def conform(pair: tuple[Frame, Frame]) -> Frame:
+            frame, noisy = pair
+            noise = frame.note(NoiseProfile) or noisy.note(NoiseProfile)
+            if noise and rgb:  # the turn is orthonormal, and mixes the three evenly
+                noise = NoiseProfile(NoiseProfile.mean([NoiseProfile((each,)) for each in noise.planes]).planes * 3)
+            planes, others = (sizes.conformed(each.planes, format.subsampling) for each in pair)
+            return frame.with_planes(planes).with_note(_Origin(frame, others, noise))
+
+        height, width = sizes.padded_shape(format.plane_shapes[0])
+        conformed = Clip(
+            replace(format, width=width, height=height, subsampling=(2, 2)),
+            parallel(conform, paired(clip, source, names)),
+        )
+        # The denoised frames show their motion better than the noisy ones did, and no stage before need measure it.
+        around = neighbourhoods(stages["estimate_motion"]().apply(conformed), self.radius)
+        work = parallel(lambda each: self._prepared(*each, format.subsampling, format.depth), around)
+        result = Clip(format, _mended(work, sizes.tiles((height, width)), format.subsampling, model))
+        return stages["restore_colour"]().apply(result) if rgb else result  # type: ignore[no-any-return]
+
+    def _prepared(self, frames: Sequence[Frame], middle: int, subsampling: tuple[int, int], depth: int) -> _Work:
+        origin: _Origin = frames[middle].notes[_Origin]
+        if origin.noise:
+            sigmas = [plane.sigma for plane in origin.noise.planes]
+        else:
+            sigmas = [float(np.std(a - b)) for a, b in zip(origin.noisy, frames[middle].planes, strict=True)]
+        gain = float(np.clip(USUAL / (max(sigmas) + 1e-6), 1, 2.0 ** max(depth - 8, 0)))
+        shares = [
+            min(strength, 1) ** 2 * min(gain * sigma / FAINT, 1)
+            for strength, sigma in zip(self._strengths, sigmas, strict=False)
+        ]
+        if not any(shares):
+            return _Work(origin.frame, shares, None)
+        noise = origin.noise and readings(origin.noise.planes, frames[middle].planes[0], subsampling)
+        denoised, noisy = [frame.planes for frame in frames], [frame.notes[_Origin].noisy for frame in frames]
+        around = maps.Neighbourhood(denoised, noisy, align(frames, middle), middle, noise, gain)
+        return _Work(origin.frame, shares, around)
+
+
+def _mended(
+    works: Iterator[_Work], tiles: Sequence[sizes.Tile], subsampling: tuple[int, int], model: Model
+) -> Iterator[Frame]:
+    """Each tile is a task of its own, so the network's memory does not grow with the picture."""
+
+    def answer(task: tuple[_Work, sizes.Tile]) -> tuple[_Work, list[Plane]]:
+        work, tile = task
+        return work, _changes(work.around, tile, model) if work.around else []
+
+    answers = parallel(answer, ((work, tile) for work in works for tile in tiles))
+    for work, first in answers:
+        parts = [first, *(next(answers)[1] for _ in tiles[1:])]
+        if work.around is None:
+            yield work.frame
+            continue
+        whole = [new_plane(plane.shape) for plane in work.around.denoised[0]]
+        for tile, changes in zip(tiles, parts, strict=True):
+            for number, change in enumerate(changes):
+                np.multiply(change, work.shares[number], out=whole[number][sizes.halved_area(tile.kept, number > 0)])
+        planes = work.frame.planes
+        changes = sizes.restored(whole, subsampling, planes)
+        yield work.frame.with_planes(
+            np.add(plane, change, out=new_plane(plane.shape)) if share else plane
+            for plane, change, share in zip(planes, changes, work.shares, strict=True)
+        )
+
+
+def _changes(around: maps.Neighbourhood, tile: sizes.Tile, model: Model) -> list[Plane]:
+    shown, units = maps.inputs(around, tile.seen)
+    answer = model(maps=shown[None])[0][0]
+    luma = new_plane(units[0].shape)
+    for place in range(4):
+        luma[place // 2 :: 2, place % 2 :: 2] = answer[place]
+    changes = (np.multiply(each, unit, out=each) for each, unit in zip((luma, *answer[4:]), units, strict=False))
+    return [change[sizes.halved_area(tile.inner, number > 0)] for number, change in enumerate(changes)]

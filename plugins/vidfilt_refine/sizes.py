@@ -1,0 +1,74 @@
+"""Between a clip's planes and those that the network takes: whole multiples of 8, with chroma at half size."""
+
+from collections.abc import Sequence
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from vidfilt import Plane
+
+MULTIPLE = 8
+TILE = 640  # the most pixels that a tile keeps, along each side
+MARGIN = 32  # pixels round those, which the network only looks at
+
+Area = tuple[slice, slice]
+
+
+class Tile(NamedTuple):
+    seen: Area
+    kept: Area  # within the picture
+    inner: Area  # the same pixels, within `seen`
+
+
+def padded_shape(shape: Sequence[int]) -> tuple[int, int]:
+    return shape[0] + -shape[0] % MULTIPLE, shape[1] + -shape[1] % MULTIPLE
+
+
+def halved_area(area: Area, times: int = 1) -> Area:
+    rows, columns = (slice(part.start >> times, part.stop >> times) for part in area)
+    return rows, columns
+
+
+def tiles(shape: Sequence[int]) -> list[Tile]:
+    """They depend on the picture's size alone, so any number of threads gives the same result."""
+
+    def spans(length: int) -> list[tuple[slice, slice, slice]]:
+        count, steps = -(-length // TILE), length // MULTIPLE
+        edges = pairwise(MULTIPLE * (steps * number // count) for number in range(count + 1))
+        seen = ((max(start - MARGIN, 0), start, stop, min(stop + MARGIN, length)) for start, stop in edges)
+        return [(slice(a, d), slice(b, c), slice(b - a, c - a)) for a, b, c, d in seen]
+
+    return [Tile((y[0], x[0]), (y[1], x[1]), (y[2], x[2])) for y, x in product(*map(spans, shape))]
+
+
+def conformed(planes: Sequence[Plane], subsampling: tuple[int, int]) -> list[Plane]:
+    height, width = padded_shape(planes[0].shape)
+    chroma = (_resized(plane, subsampling, (2, 2), (height // 2, width // 2)) for plane in planes[1:])
+    return [_fitted(planes[0], (height, width)), *chroma]
+
+
+def restored(changes: Sequence[Plane], subsampling: tuple[int, int], like: Sequence[Plane]) -> list[Plane]:
+    """Undo `conformed`. In chroma of over half the luma's size, the finest detail stays unchanged."""
+    chroma = (_resized(change, (2, 2), subsampling, like[1].shape) for change in changes[1:])
+    return [_fitted(changes[0], like[0].shape), *chroma]
+
+
+def _fitted(plane: Plane, shape: Sequence[int]) -> Plane:
+    plane = plane[: shape[0], : shape[1]]
+    missing = [(0, wanted - size) for wanted, size in zip(shape, plane.shape, strict=True)]
+    return np.pad(plane, missing, "symmetric") if plane.shape != tuple(shape) else plane
+
+
+def _resized(plane: Plane, old: tuple[int, int], new: tuple[int, int], shape: Sequence[int]) -> Plane:
+    """From one subsampling to another: by means of pairs, or by linear interpolation."""
+    for axis, before, after in zip((1, 0), old, new, strict=True):
+        lines = plane.swapaxes(0, axis)
+        if after > before:
+            lines = _fitted(lines, (len(lines) + len(lines) % 2, lines.shape[1]))
+            lines = (lines[::2] + lines[1::2]) / 2
+        elif after < before:
+            beside = np.concatenate([lines[:1], lines, lines[-1:]]) / 4
+            lines = np.stack([0.75 * lines + beside[:-2], 0.75 * lines + beside[2:]], 1).reshape(-1, lines.shape[1])
+        plane = lines.swapaxes(0, axis)
+    return _fitted(plane, shape)
