@@ -6,9 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from vidfilt_refine.maps import COUNT, OUTPUTS
-
-BLENDED = 4  # the first fine maps, which are means over aligned neighbours
+from vidfilt_refine.maps import COUNT, FINE, OUTPUTS
 
 
 class Residual(nn.Sequential):
@@ -26,20 +24,19 @@ class Residual(nn.Sequential):
 class Refiner(nn.Module):
     """A U-Net at a half, a quarter and an eighth of the size.
 
-    Its answer is a correction, plus a share of each mean over the neighbours. It sets those shares place by place, so
-    the detail in the means need not pass through its narrow layers.
+    Its answer is a correction, plus a share of each fine map. It sets those shares place by place, so the detail in
+    the maps need not pass through its narrow layers.
     """
 
-    def __init__(self, widths: tuple[int, int, int] = (24, 32, 48), blend: bool = True) -> None:
+    def __init__(self, widths: tuple[int, int, int] = (24, 32, 48)) -> None:
         super().__init__()
         a, b, c = widths
-        self.blend = blend
-        self.head, self.tail = nn.Conv2d(COUNT, a, 1), nn.Conv2d(a, OUTPUTS + 2 * BLENDED * blend, 3, padding=1)
+        self.head, self.tail = nn.Conv2d(COUNT, a, 1), nn.Conv2d(a, OUTPUTS + 2 * FINE, 1)
         self.down = nn.ModuleList([nn.Conv2d(a, b, 2, 2), nn.Conv2d(b, c, 2, 2)])
         self.up = nn.ModuleList([nn.Conv2d(c, b, 1), nn.Conv2d(b, a, 1)])
         self.before = nn.ModuleList([Residual(a, 3), Residual(b, 3)])
         self.bottom = Residual(c, 3, 3, 3)
-        self.after = nn.ModuleList([Residual(b, 3), Residual(a, 3 - 2 * blend)])
+        self.after = nn.ModuleList([Residual(b, 3), Residual(a, 3)])
         nn.init.zeros_(self.tail.weight)
         nn.init.zeros_(self.tail.bias)
 
@@ -52,11 +49,9 @@ class Refiner(nn.Module):
         for block, up in zip(self.after, self.up, strict=True):
             x = block(skips.pop() + functional.interpolate(up(x), scale_factor=2.0))
         x = 0.2 * self.tail(x)
-        if not self.blend:
-            return x
-        luma, chroma, *shares = x.split([4, 2, *[1] * 2 * BLENDED], 1)
-        means = maps[:, : OUTPUTS * BLENDED].split([4, 2] * BLENDED, 1)
-        parts = [share * mean for share, mean in zip(shares, means, strict=True)]
+        luma, chroma, *shares = x.split([4, 2, *[1] * 2 * FINE], 1)
+        fine = maps[:, : OUTPUTS * FINE].split([4, 2] * FINE, 1)
+        parts = [share * each for share, each in zip(shares, fine, strict=True)]
         return torch.cat([sum(parts[::2], luma), sum(parts[1::2], chroma)], 1)
 
 
