@@ -1,0 +1,138 @@
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.ndimage import correlate1d, zoom
+
+from footage import frames_of, noisy, panning, registry, rms, run, scene, stack, texture
+from vidfilt import Clip, Job, VidfiltError
+from vidfilt.testing import check_stage
+from vidfilt_refine import loops, sizes
+from vidfilt_refine.stage import Refine
+
+TAPS = [loops.FAR, loops.NEAR, loops.OWN, loops.NEAR, loops.FAR]
+
+
+def plain_smooth(plane):
+    return correlate1d(correlate1d(plane, TAPS, 0, mode="nearest"), TAPS, 1, mode="nearest")
+
+
+def test_the_loops_match_their_twins():
+    plane = texture((14, 38))
+    np.testing.assert_allclose(loops.smoothed(plane), plain_smooth(plane), 1e-5)
+    np.testing.assert_allclose(loops.halved(plane), plane.reshape(7, 2, 19, 2).mean(axis=(1, 3)), 1e-5)
+    np.testing.assert_allclose(loops.doubled(plane), zoom(plane, 2, order=1, mode="nearest", grid_mode=True), 1e-5)
+    values, unit = plane - 128, texture((14, 38), 1, contrast=5) / 20
+    twin = 2 * values / (unit + np.abs(2 * values) / loops.LIMIT)
+    loops.fold(values, unit, np.float32(2), whole := np.empty((1, 14, 38), np.float32))
+    loops.fold(values, unit, np.float32(2), folded := np.empty((4, 7, 19), np.float32))
+    np.testing.assert_allclose(whole[0], twin, 1e-5)
+    np.testing.assert_allclose(folded, [twin[y::2, x::2] for y in (0, 1) for x in (0, 1)], 1e-5)
+
+
+@pytest.mark.parametrize("leads", [True, False])
+def test_gathering_matches_its_twin(leads):
+    here, there, raw = (texture((14, 38), seed, contrast=8) for seed in range(3))
+    tolerances, sums = np.array([here / 4, here]), np.zeros((5, 14, 38), np.float32)
+    fit = np.empty((7, 19), np.float32) if leads else there / 200
+    loops.gather(here, there, raw, tolerances, fit, leads, np.empty((5, 42), np.float32), sums)
+    roots = tolerances / (tolerances + plain_smooth((here - there) ** 2))
+    strict, loose = roots**2 * (1 if leads else fit)
+    twin = strict, strict * (raw - there), loose, loose * (raw - there), loose * (there - here)
+    np.testing.assert_allclose(sums, twin, atol=1e-4)
+    if leads:
+        np.testing.assert_allclose(fit, roots[1, 1::2].reshape(7, 19, 2).mean(axis=2), 1e-5)
+
+
+@cache
+def truth(chroma=(32, 40), count=13):
+    luma = panning(texture((64, 80), blur=0.8, contrast=12) + texture((64, 80), 3, 3, 25) - 128, count, 0.3, -0.6)
+    shift = 0.3 * chroma[0] / 64, -0.6 * chroma[1] / 80
+    return luma, *(panning(texture(chroma, seed, chroma[0] / 20, 12), count, *shift) for seed in (1, 2))
+
+
+def filmed(planes, sigma=12):
+    return frames_of(*(noisy(plane, sigma, seed) for seed, plane in enumerate(planes)))
+
+
+def denoiser(sigma=12):
+    return [{"use": {"pipeline": "fast", "sigma": sigma}}]
+
+
+def gains(planes, first, sigma=12, **tags):
+    """In dB for each plane."""
+    before, after = (run(first + more, filmed(planes, sigma), **tags) for more in ([], ["refine"]))
+    return [20 * np.log10(rms(stack(before, n) - p) / rms(stack(after, n) - p)) for n, p in enumerate(planes)]
+
+
+@pytest.mark.parametrize(
+    ("chroma", "tags"),
+    [
+        ((32, 40), {}),
+        ((64, 40), {"subsampling": (2, 1)}),
+        ((64, 20), {"subsampling": (4, 1)}),
+        ((64, 80), {"family": "yuv"}),
+        ((64, 80), {"family": "rgb"}),
+        ((32, 40), {"field_order": "top"}),
+    ],
+)
+def test_every_plane_of_every_format_gains(chroma, tags):
+    assert min(gains(truth(chroma), denoiser(), **tags)) > 0.2
+
+
+def test_grey_and_single_pictures_gain():
+    assert gains(truth()[:1], denoiser())[0] > 0.8
+    assert gains([scene(frames=1)], denoiser())[0] > 0.1
+
+
+def test_faint_noise_in_deep_footage_gains_as_much():
+    faint = gains([truth()[0] / 64], denoiser(12 / 64), 12 / 64, depth=16)
+    assert faint[0] > 0.8
+
+
+def test_it_follows_a_denoiser_that_notes_nothing():
+    assert gains(truth()[:1], [{"ffmpeg": {"graph": "gblur=sigma=1"}}])[0] > 1
+
+
+def test_strength_sets_how_much_changes():
+    frames = filmed(truth())
+    plain = run(denoiser(), frames)
+
+    def changes(**parameters):
+        result = run([*denoiser(), {"refine": {"radius": 2, **parameters}}], frames)
+        return np.array([rms(stack(result, n) - stack(plain, n)) for n in range(3)])
+
+    whole = changes()
+    assert not changes(strength=0).any()
+    np.testing.assert_allclose(changes(strength=0.5), whole / 4, 1e-2)
+    np.testing.assert_array_equal(changes(chroma_strength=0), whole * (1, 0, 0))
+    np.testing.assert_array_equal(changes(strength=0, chroma_strength=1), whole * (0, 1, 1))
+
+
+def test_where_no_noise_is_noted_nothing_changes():
+    frames = filmed(truth())
+    np.testing.assert_array_equal(stack(run([{"estimate_noise": {"sigma": 0}}, "refine"], frames)), stack(frames))
+
+
+def test_tiles_leave_no_seam(monkeypatch):
+    frames = filmed([panning(texture((150, 170)), 3, 0.3, -0.6)])
+    whole = stack(run([*denoiser(), "refine"], frames))
+    monkeypatch.setattr(sizes, "TILE", 64)
+    assert 0 < np.abs(stack(run([*denoiser(), "refine"], frames, threads=3)) - whole).max() < 0.1
+
+
+def test_it_keeps_the_rules():
+    class BlurredAndRefined(Refine):
+        def apply(self, clip: Clip, job: Job) -> Clip:
+            clip, source = clip.fork(2)
+            softer = clip.map(lambda frame: frame.with_planes(map(plain_smooth, frame.planes)))
+            return super().apply(softer, source, job)
+
+    check_stage(BlurredAndRefined(radius=2), registry=registry())
+
+
+def test_mistakes_are_named_before_any_frame():
+    with pytest.raises(VidfiltError, match="the provider 'cuda' is not installed"):
+        run([{"refine": {"provider": "cuda"}}], filmed(truth()))
+    with pytest.raises(VidfiltError, match="but its source is 80x64"):
+        run([{"crop": {"width": 40}}, "refine"], filmed(truth()))
