@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 
 from numpy.typing import NDArray
 
-from vidfilt.core.errors import VidfiltError
+from vidfilt.native.errors import VidfiltError
 from vidfilt.native.model_file import data_files
 
 _SUFFIX = "ExecutionProvider"

@@ -4,7 +4,7 @@ import mmap
 from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
-from vidfilt.core.errors import VidfiltError
+from vidfilt.native.errors import VidfiltError
 
 # Every way from a model to a tensor's `external_data`, by the field numbers of onnx.proto.
 _WAYS = {
