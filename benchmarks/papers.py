@@ -23,6 +23,7 @@ from vidfilt.tools.compare.experiment import Experiment
 FOLDER = Path(__file__).with_name("experiments")
 COLUMNS = {
     "pphcs": ["psnr"],
+    "yuv": ["psnr_y", "psnr_u"],
     "whole-clip": ["psnr"],
     "corner": ["sigma_found", "sigma_left"],
     "bayes": ["psnr", "r_mae_ifd"],

@@ -22,7 +22,7 @@ stages:
       synthesis_window: false
       stagger: false
       follow_motion: false
-  - pphcs_shrink: {sum_threshold: $sum_threshold, difference_threshold: $difference_threshold}
+  - pphcs_shrink: {sum_threshold: $sum_threshold, difference_threshold: $difference_threshold, source_luma: true}
   - ms2t_synthesis
   - mean_compensation
   - convert_colour: {to: source}

@@ -30,6 +30,10 @@ class Bm3d(Stage):
     def context(self) -> int:
         return 4 * self.radius  # twice the radius for each step
 
+    @property
+    def frames_held(self) -> float:
+        return 4 * (2 * self.radius + 1)
+
     def apply(self, clip: Clip, guide: Clip | None = None) -> Clip:
         if guide is None:
             if self.sigma == 0 or self.strength == 0:

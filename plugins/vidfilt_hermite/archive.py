@@ -1,4 +1,23 @@
-"""The archive: a signature, a version, and checksummed records. docs/hermite.md gives the layout."""
+"""The archive's format, version 1. Numbers are little-endian.
+
+The file starts with `SIGNATURE` and a u16 version. Records follow:
+
+    tag (4 bytes) | length (u32) | checksum (u32) | payload | checksum (u32)
+
+A checksum is the CRC-32 of all earlier bytes of the file except checksums, so it also catches records that are lost
+or swapped.
+
+    HEAD, first       JSON with the fields of `Header`. A ratio is [numerator, denominator]; frame_count is an estimate.
+    SPAN, any number  A timing section, a mask section, then each plane as `codec` describes. `entropy` has sections.
+    DONE, last        The count of frames, u64.
+
+Timing is JSON, with [time, duration or null, starts a scene] for each of the span's frames. The mask has a bit for
+each frame, row and column of luma blocks, highest bit first. It is set where the block starts or stops moving; blocks
+begin still. A chroma block moves when any luma block beneath it does. Blocks at the rim are padded.
+
+Limits: 16,384 pixels a side; 512 frames and 2**29 samples in a span, with padding (the packer shortens spans to fit);
+2 GiB in a record; 128 KiB of timing, decompressed; a step from 1/16 to 256.
+"""
 
 import json
 import math

@@ -1,4 +1,21 @@
-"""One plane of a span as bytes: a background, and the quantised terms of each stretch."""
+"""One plane of a span of T frames as bytes: a background, and the quantised terms of each stretch.
+
+A plane is a step (f32), a count (u32) and three sections of integers: the background (signed), `count` gaps
+(unsigned) and `count` values (signed).
+
+The 64 coefficients are those of the orthonormal DCT, by rising sum of frequencies and then rising vertical frequency.
+The background lists each coefficient for every block, in units of step / sqrt(T), with DC as the difference from the
+block before.
+
+A stretch is a run of frames in which a block's mask is unchanged. Stretches are ordered by length, then still before
+moving, then by block and first frame. One of K frames has K + 2 terms. The table of terms is indexed by coefficient,
+then stretch, then term. It is zero but for the values, in units of the step, and each gap is the number of zeros
+before a value.
+
+A sequence is its background, plus each term times a vector of unit length: a constant; a rising ramp of zero mean
+(zero if K is 1); and for p from 0 to K - 1, psi[p](x) / (sqrt(K) |psi[K - 1](x)|), where psi are the Hermite functions
+and x runs up through the zeros of psi[K].
+"""
 
 import struct
 from collections.abc import Callable, Sequence

@@ -1,4 +1,16 @@
-"""Finds when each block of a plane moves."""
+"""Finds when each block of a plane moves. Steps 1 and 5, and the choice of coefficients, are not the paper's.
+
+1. Isolated pixels far from their neighbours are left out, as impulses.
+2. Each block follows its DC coefficient and the others that vary most. They are divided by 8, which makes DC the mean.
+3. Each sequence modulates the frequency of a carrier. Up to `window` / 10 carriers share one signal. The paper
+   multiplies by time, so that a late flicker counts for more; here the phase is integrated within each window.
+4. The S-method (Hann window, L = 3) is taken every fourth frame. A block is suspect where a peak leaves its carrier or
+   falls below 80% of its full height, or where a jump is large enough to alias.
+5. The window smears a movement, so runs of `window` / 4 frames that stay within the tolerance are still again. A still
+   stretch that drifts by over three tolerances becomes a moving one.
+
+Chroma gets three times the tolerance, and white noise raises it to nine times the noise of a block's mean.
+"""
 
 from collections.abc import Sequence
 from functools import reduce

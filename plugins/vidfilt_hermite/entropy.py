@@ -1,4 +1,8 @@
-"""Bytes and integer arrays as compressed sections, which a reader can unpack in bounded memory."""
+"""Bytes and integer arrays as compressed sections, which a reader can unpack in bounded memory.
+
+A section is a u32 length and a raw LZMA2 stream with a dictionary of 1 MiB. A section of integers holds them as u32:
+all the lowest bytes, then all the next, and so on. Signed integers 0, -1, 1, -2... are stored as 0, 1, 2, 3...
+"""
 
 import lzma
 import struct

@@ -40,6 +40,10 @@ class HermitePack(Stage):
     def splittable(self) -> bool:
         return False
 
+    @property
+    def frames_held(self) -> float:
+        return self.span
+
     def apply(self, clip: Clip, job: Job) -> Clip:
         if not longest_span(clip.format):
             raise VidfiltError(f"pictures of {clip.format} are too large to pack. Scale or crop them first.")

@@ -43,6 +43,10 @@ class Hermite(Stage):
     def context(self) -> int:
         return self.span - 1
 
+    @property
+    def frames_held(self) -> float:
+        return self.span
+
     def apply(self, clip: Clip, job: Job) -> Clip:
         return Clip(clip.format, self._frames(clip, job))
 

@@ -80,6 +80,10 @@ class Stationarity(Stage):
     def splittable(self) -> bool:
         return self.path is None
 
+    @property
+    def frames_held(self) -> float:
+        return self.span
+
     def apply(self, clip: Clip, job: Job) -> Clip:
         return Clip(clip.format, self._noted(clip, job, listing(self.path, "spans", clip.format, job)))
 

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from vidfilt import Blocks, Gain, NoiseProfile, PipelineError, Plane, Spectrum, Stage, shrink_rule
+from vidfilt import Blocks, Clip, Gain, NoiseProfile, PipelineError, Plane, Spectrum, Stage, shrink_rule
 
 Threshold = Annotated[float, Field(ge=0, le=1000, description="In units of the noise's mean power.")]
 FAST = 1 / 16  # cycles a frame
@@ -93,8 +93,17 @@ class PphcsShrink(Stage):
 
     sum_threshold: float = Field(2.3, ge=0, le=100, description="For R + G + B, in units of its noise's magnitude.")
     difference_threshold: float = Field(2.7, ge=0, le=100, description="The same for R - G, G - B and B - R.")
+    source_luma: bool = Field(
+        False, description="If the pipeline's input is YUV, take its luma for the sum, which keeps chroma's noise out."
+    )
 
-    def apply(self, spectrum: Spectrum) -> Spectrum:
+    def apply(self, spectrum: Spectrum, source: Clip | None = None) -> Spectrum:
+        mix = np.array(REDUNDANT_COLOURS, np.float32)
+        if source:
+            source.close()
+            if self.source_luma and source.format.family == "yuv":
+                weights = spectrum.format.colour_map(source.format)[0, :3]
+                mix[0] = 3 * weights / weights.sum()
         if spectrum.format.family != "rgb":
             raise PipelineError(
                 f"pphcs_shrink works on RGB, and this clip is {spectrum.format}. "
@@ -107,4 +116,4 @@ class PphcsShrink(Stage):
             )
 
         # The DFT is linear, so mixing the pixels is the same as mixing the coefficients.
-        return spectrum.mixed(REDUNDANT_COLOURS).shrink(gain)
+        return spectrum.mixed(mix).shrink(gain)

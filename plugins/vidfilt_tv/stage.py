@@ -44,6 +44,10 @@ class TvDecompose(Stage):
     def context(self) -> int:
         return self.iterations + BATCH if "t" in self.axes else 0
 
+    @property
+    def frames_held(self) -> float:
+        return {"xy": 0, "xyt": 5, "t": 3}[self.axes] * self.iterations + 1
+
     def apply(self, clip: Clip, job: Job) -> Decomposition:
         splits = self._along_time(clip, job.threads) if "t" in self.axes else parallel(self._split_picture, clip)
         both = (

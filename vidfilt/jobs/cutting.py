@@ -1,4 +1,8 @@
-"""Chooses where to cut a clip into segments."""
+"""Chooses where to cut a clip into segments.
+
+A boundary moves a little to meet a scene cut, where a lossy encoder's fresh start shows least, or failing that a key
+frame. The filtered frames do not depend on where it falls.
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise

@@ -24,6 +24,7 @@ from vidfilt.stages.job import Job, Seat
 from vidfilt.stages.surveyor import Surveyor, awaits_survey
 
 MAX_READ_AHEAD = 3
+_MOST_PREPARED = 64  # planes; a stage that holds more may keep them in arrays of its own
 _LEEWAY = 3  # times its context that a stage may read ahead, as one does that works in long steps
 
 Watcher = Callable[[Wire, Iterator[Frame]], Iterator[Frame]]  # wraps the frames that each stage gives
@@ -121,7 +122,7 @@ class _Wiring:
     def _prepare_memory(self, format: Format) -> None:
         """Fresh pages are slow to come by, and a core is idle while the first frame waits for numba to load."""
         count = sum(each.count for each in self.held if each.format.plane_shapes == format.plane_shapes)
-        for _ in prepare_planes(format.plane_shapes[0], min(count, format.frame_count or count)):
+        for _ in prepare_planes(format.plane_shapes[0], min(count, format.frame_count or count, _MOST_PREPARED)):
             self.crew.check()
 
     def _connect(self, number: int, node: Node) -> None:
@@ -166,7 +167,9 @@ class _Wiring:
         # The limit counts frames at the fastest rate, and a stage's context is in frames of its input.
         ahead = _LEEWAY * spans.reach(node.stage) + ((isinstance(node.stage, Surveyor) and node.stage.look_ahead) or 0)
         self.lag.append((math.ceil(ahead * node.stage.frame_ratio) + depth + 3 * self.job.threads, parts[0].format))
-        self.held += [Holding(node.label, 1 if idle else node.stage.frames_held, part.format) for part in parts]
+        first = wire.output == next(port.name for port in node.outputs if self.readers[Wire(wire.node, port.name)])
+        held = node.stage.frames_held if first and not idle else 1
+        self.held += [Holding(node.label, held, part.format) for part in parts]
         if isinstance(parts[0], Clip) and not idle:
             frames = [self._checked(node, clip) for clip in parts]
             if self.watcher and wire.node not in self.spared:

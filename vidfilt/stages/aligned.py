@@ -43,6 +43,10 @@ class AlignedFilter(Stage):
     def context(self) -> int:
         return self.radius
 
+    @property
+    def frames_held(self) -> float:
+        return 2 * self.radius + 1
+
     def apply(self, clip: Clip) -> Clip:
         return Clip(clip.format, parallel(lambda each: self._filtered(*each), neighbourhoods(clip, self.radius)))
 
