@@ -7,6 +7,7 @@ so whatever held before it carries on.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ def read(
     for order in [first] if fixed_order else [first, 1 - first]:
         ways += [Way("interlaced", order), Way("shifted", order), *(Way("telecined", order, n) for n in range(CYCLE))]
     habits = HABIT * np.array([(way.kind != expected) + (way.first != first) + (way.name == "shifted") for way in ways])
-    costs = [_costs(each, index, ways) for index, each in enumerate(measured, start)]
+    costs = [_costs(each, index % CYCLE, tuple(ways)) for index, each in enumerate(measured, start)]
     path = _cheapest(np.array(costs) + habits, _prices(measured))
     readings = []
     for place, (each, state) in enumerate(zip(measured, path, strict=True)):
@@ -73,7 +74,8 @@ def _may_join(each: Distances, first: int) -> bool:
     return (each.top_back, each.bottom_back)[first] < each.within + 0.4 + each.doubt
 
 
-def _costs(each: Distances | None, index: int, ways: Sequence[Way]) -> np.ndarray:
+@lru_cache(maxsize=256)  # a frame is read again with each cycle near it
+def _costs(each: Distances | None, index: int, ways: tuple[Way, ...]) -> np.ndarray:
     """How badly each way fits one frame, from 0 to 1."""
     if each is None:
         return np.zeros(len(ways))

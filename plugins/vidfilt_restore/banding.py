@@ -33,23 +33,23 @@ class Deband(Stage):
 
     def _smoothed(self, plane: Plane, step: float) -> tuple[Plane, float]:
         """The plane, and the share of it that was a gradient."""
-        from scipy.ndimage import maximum_filter, minimum_filter, uniform_filter
+        from scipy.ndimage import uniform_filter
 
         height, width = plane.shape
         cell = max(4, height // 144)
-        if min(height, width) < 4 * cell:
+        if min(height, width) < 4 * cell or np.ptp(plane[::cell, ::cell]) < step / 4:
             return plane, 0.0
         whole = np.pad(plane, ((0, -height % cell), (0, -width % cell)), "edge")
         means = reduced(whole, cell, cell)
         wide = np.pad(means, SPAN, "reflect", reflect_type="odd")  # so that a slope runs on to the edge
         slope = uniform_filter(uniform_filter(wide, SPAN), SPAN)[SPAN:-SPAN, SPAN:-SPAN]
-        blocks = whole.reshape(len(means), cell, -1)
-        rough = reduced(np.square(blocks - slope.repeat(cell, 1)[:, None]).reshape(whole.shape), cell, cell)
+        astray = whole.reshape(len(means), cell, -1) - slope.repeat(cell, 1)[:, None]
+        rough = reduced(np.square(astray, out=astray).reshape(whole.shape), cell, cell)
         # Near an edge, the slope itself is wrong.
-        worst = np.sqrt(maximum_filter(rough, SPAN)) / (step * self.strength)
+        worst = np.sqrt(_highest(rough, SPAN // 2)) / (step * self.strength)
         weight = ((ROUGH[1] - worst) / (ROUGH[1] - ROUGH[0])).clip(0, 1)
-        rise = maximum_filter(slope, 2 * SPAN) - minimum_filter(slope, 2 * SPAN)
-        weight *= (4 * rise / step - 1).clip(0, 1)
+        if weight.any():
+            weight *= (4 * (_highest(slope, SPAN) + _highest(-slope, SPAN)) / step - 1).clip(0, 1)  # flat areas stay
         rows, columns = np.nonzero(weight)
         if not len(rows):
             return plane, 0.0
@@ -65,6 +65,17 @@ class Deband(Stage):
             result = np.floor(result / step + 0.5 + weights * pattern) * step
         cells[rows, :, columns] = result
         return whole[:height, :width], float(weight.mean())
+
+
+def _highest(cells: Plane, radius: int) -> Plane:
+    """The maximum over a square, by doubling its width."""
+    cells = np.pad(cells, radius, "edge")
+    width = 1
+    while more := min(width, 2 * radius + 1 - width):
+        cells = np.maximum(cells[more:], cells[:-more])
+        cells = np.maximum(cells[:, more:], cells[:, :-more])
+        width += more
+    return cells
 
 
 @lru_cache(maxsize=4)

@@ -72,7 +72,7 @@ class Deflicker(Stage):
                 if terms.any():
                     is_chroma = number and format.family == "yuv"
                     planes[number] = light.relit(planes[number], terms, None if is_chroma else black, format.peak)
-                    moved = max(moved, float(sizes(terms, plane_changes[middle or 1].gram)))
+                    moved = max(moved, float(sizes(terms, _gram(plane_changes, middle))))
             job.add_up("flicker", frame, {"frames": int(moved > 0), "levels": round(moved, 3)})
             return frame.with_planes(planes)
 
@@ -90,7 +90,7 @@ class Deflicker(Stage):
         times = np.flatnonzero(fresh)
         if len(times) < 4:
             return nothing
-        gram = np.mean([each.gram for each in changes[max(middle - LONGEST_HOLD, 1) : middle + LONGEST_HOLD + 1]], 0)
+        gram = _gram(changes, middle)
         levels = np.cumsum([each.terms for each in changes], axis=0)
         own, levels = levels[middle], levels[times]
         # Of white flicker, second differences have six times the variance. Slower flicker shows over longer steps.
@@ -120,6 +120,12 @@ class Deflicker(Stage):
             trend = trend + gap * np.clip(2 * (1 - chance / (sizes(gap, gram) + 1e-9)), 0, 1)
             weights = closer
         return np.asarray(share * (trend - own))
+
+
+def _gram(changes: Sequence[light.Change], middle: int) -> Vector:
+    """That of the nearest change that was measured."""
+    nearest = sorted(range(len(changes)), key=lambda place: (changes[place] is light.NO_CHANGE, abs(place - middle)))
+    return changes[nearest[0]].gram
 
 
 def _unlit(luma: Plane) -> Plane:

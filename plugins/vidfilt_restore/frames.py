@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from vidfilt import Format, Frame, Plane
 
+F = TypeVar("F")
 T = TypeVar("T")
 
 NORMAL_MAD = 0.6745  # the median size of a normal variable
@@ -34,8 +35,11 @@ def reduced(plane: Plane, down: int, across: int) -> Plane:
     """The means of blocks. What does not fill a block is left out."""
     rows, columns = plane.shape[0] // down, plane.shape[1] // across
     strips = plane[: rows * down].reshape(rows, down, -1).sum(axis=1)
-    total = np.add.reduce([strips[:, offset : columns * across : across] for offset in range(across)])
-    return np.asarray(total / np.float32(down * across))
+    total: Plane = strips[:, : columns * across : across].copy()
+    for offset in range(1, across):
+        total += strips[:, offset : columns * across : across]
+    total /= down * across
+    return total
 
 
 def windows(items: Iterable[T], radius: int) -> Iterator[tuple[list[T], int]]:
@@ -53,9 +57,9 @@ def windows(items: Iterable[T], radius: int) -> Iterator[tuple[list[T], int]]:
                 held.popleft()
 
 
-def among(looked: Iterable[tuple[Frame, T]], radius: int) -> Iterator[tuple[Frame, list[T], int]]:
+def among(looked: Iterable[tuple[F, T]], radius: int) -> Iterator[tuple[F, list[T], int]]:
     """Each frame, with the `windows` of what was seen in it and around it. Only the frames ahead are held."""
-    waiting: deque[Frame] = deque()
+    waiting: deque[F] = deque()
 
     def seen() -> Iterator[T]:
         for frame, sight in looked:

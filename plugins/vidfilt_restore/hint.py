@@ -11,7 +11,7 @@ from vidfilt_restore.frames import reduced
 RUN = 5  # frames in a glance. The first, middle and last are compared, for old film repeats its pictures
 EVERY = 120  # frames between glances, after a few early ones
 SIZE = 360, 480  # of the part that is looked at
-MANY = 2  # specks in a glance. A ball is one
+MANY = 2  # specks in a glance that motion alone can bring
 
 
 class SpotDust(Stage):
@@ -30,7 +30,7 @@ class SpotDust(Stage):
                     part = frame.planes[0][top : top + SIZE[0], left : left + SIZE[1]]
                     run = [*(run if place else []), reduced(part, 2, 2)]
                     if len(run) == 3:
-                        job.average("specks", frame, min(_count(*run), 2 * MANY))
+                        job.average("specks", frame, min(_count(*run), 3 * MANY))
                 yield frame
 
         return Clip(clip.format, watched())
@@ -41,13 +41,14 @@ def _count(before: Plane, own: Plane, after: Plane) -> int:
     excess = np.abs(first + second) / 2 - np.abs(first - second)
     rim = 5
     least = max(12, 6 * float(np.median(np.abs(first[::4, ::4]))))
-    places = np.argwhere(excess[rim:-rim, rim:-rim] > least)[:2000] + rim
-    ring = np.array([(y, x) for y in (-rim, -3, 0, 3, rim) for x in (-rim, -3, 0, 3, rim) if y or x])
+    places = np.argwhere(excess[rim:-rim, rim:-rim] > least)[:4000] + rim
+    ring = np.array(
+        [(y, x) for y in (-rim, 0, rim) for x in (-rim, 0, rim) if y or x] + [(0, 3), (3, 0), (0, -3), (-3, 0)]
+    )
     around = tuple((places[:, None] + ring).T)
-    unrest = np.abs(first[around]).mean(axis=0)
-    unrest += np.abs(second[around]).mean(axis=0) + np.abs(own[around] - own[around].mean(axis=0)).mean(axis=0)
-    return len({(y // 16, x // 16) for y, x in places[excess[tuple(places.T)] > 1.5 * unrest].tolist()})
+    unrest = np.maximum(np.abs(first[around]), np.abs(second[around])).max(axis=0) + np.ptp(own[around], axis=0)
+    return len({(y // 16, x // 16) for y, x in places[excess[tuple(places.T)] > 0.8 * unrest].tolist()})
 
 
 def wording(specks: float, stage: Any) -> str | None:
-    return "seen, as of dust. `vidfilt restore` removes them" if specks >= MANY else None
+    return "seen, as of dust. `vidfilt restore` removes them" if specks > MANY else None

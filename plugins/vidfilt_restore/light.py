@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vidfilt import Plane
+from vidfilt import Plane, kernel, new_plane
 from vidfilt_restore.frames import reduced
 
 Vector = NDArray[np.float64]
@@ -34,12 +34,14 @@ def change(before: Plane, after: Plane) -> Change:
     difference = after - before
     steps = reduced(difference, cell, cell)
     unrest = (reduced(np.square(difference), cell, cell) - np.square(steps)).clip(0).ravel().astype(np.float64)
-    powers = _tone(reduced(before + after, cell, cell).ravel() / 2) ** np.arange(3)[:, None]
+    if np.abs(steps).max() < 0.5:  # as in the colour of black-and-white film
+        return NO_CHANGE
+    powers = (reduced(before + after, cell, cell).ravel() / 256 - 1) ** np.arange(3)[:, None]
     design = _places(*steps.shape) * powers[TERMS[:, 0]]
     wanted = steps.ravel().astype(np.float64)
     usual = np.median(unrest) + 1
     weights = trust = usual / (usual + unrest * (1 + unrest / (16 * usual)))
-    for _ in range(4):
+    for _ in range(3):
         weighted = design * weights
         terms = np.linalg.solve(weighted @ design.T + np.diag(_STIFFNESS), weighted @ wanted)
         misfit = np.square(wanted - terms @ design)
@@ -52,16 +54,38 @@ def relit(plane: Plane, terms: Vector, black: float | None, peak: float) -> Plan
     grids = np.zeros((3, DEGREE + 1, DEGREE + 1), np.float32)
     grids[tuple(TERMS.T)] = terms
     down, across = (_polynomials(size) for size in plane.shape)
-    offset, gain, bend = down.T @ grids[0] @ across, down.T @ grids[1] @ across, grids[2, 0, 0]
+    floor = np.float32(-1e6 if black is None else black)
+    apply(
+        plane,
+        down.T @ grids[0],
+        down.T @ grids[1],
+        grids[2, 0, 0],
+        across,
+        floor,
+        np.float32(peak),
+        result := new_plane(plane.shape),
+    )
+    return result
 
-    def step(pixels: Plane) -> Plane:
-        tone = _tone(pixels)
-        return np.asarray(offset + tone * (gain + tone * bend))
 
-    move = step(plane + step(plane) / 2)  # changes were fitted halfway between two frames
-    if black is not None:
-        move *= ((plane - black) / 4).clip(0, 1)
-    return np.asarray((plane + move).clip(np.minimum(plane, black or 0), np.maximum(plane, peak)))
+@kernel
+def apply(
+    plane: Plane, offsets: Plane, gains: Plane, bend: np.float32, across: Plane, black: np.float32, peak: np.float32,
+    result: Plane,
+) -> None:  # fmt: skip
+    """`offsets` and `gains` hold, for each row, the weights of the polynomials `across`."""
+    f = np.float32
+    for y in range(plane.shape[0]):
+        row, out = plane[y], result[y]
+        for x in range(plane.shape[1]):
+            offset, gain, value = f(0), f(0), row[x]
+            for n in range(DEGREE + 1):
+                offset += offsets[y, n] * across[n, x]
+                gain += gains[y, n] * across[n, x]
+            tone = value * f(1 / 128) - f(1)
+            tone += f(0.5 / 128) * (offset + tone * (gain + tone * bend))  # changes were fitted halfway between frames
+            move = (offset + tone * (gain + tone * bend)) * min(max((value - black) * f(0.25), f(0)), f(1))
+            out[x] = min(max(value + move, min(value, black)), max(value, peak))
 
 
 def sizes(terms: Vector, gram: Vector) -> Vector:
@@ -69,13 +93,9 @@ def sizes(terms: Vector, gram: Vector) -> Vector:
     return np.asarray(np.sqrt(((terms @ gram) * terms).sum(axis=-1).clip(0)))
 
 
-def _tone(pixels: Plane) -> Plane:
-    return pixels / 128 - 1
-
-
 @lru_cache(maxsize=16)
 def _polynomials(size: int) -> Plane:
-    return np.polynomial.legendre.legvander((2 * np.arange(size) + 1) / size - 1, DEGREE).T.astype(np.float32)
+    return np.polynomial.legendre.legvander((2 * np.arange(size) + 1) / size - 1, DEGREE).T.astype(np.float32, "C")
 
 
 @lru_cache(maxsize=8)

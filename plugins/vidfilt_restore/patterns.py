@@ -17,7 +17,7 @@ Places = NDArray[np.intp]
 
 FEWEST = 6  # frames, to tell what is fixed from what is not
 MOST_DARK = 64  # frames of a dark clip that are averaged
-FAINTEST = 12.0  # code values by which a bad pixel stands out
+FAINTEST = 16.0  # code values by which a bad pixel stands out
 MOST_BAD = 0.01  # of the pixels. More are a pattern in the picture
 STRIPES = 0.25, 10.0  # code values: the faintest that are mended, and the strongest that can be a sensor's
 BANDS = 4  # that must agree on a stripe
@@ -143,18 +143,19 @@ def _bad_pixels(mean: Plane, variance: Plane, strength: float) -> Places:
     padded = np.pad(mean, 1, "reflect")
     cross = (padded[:-2, 1:-1] + padded[2:, 1:-1] + padded[1:-1, :-2] + padded[1:-1, 2:]) / 4
     places = np.argwhere(np.abs(mean - cross) > FAINTEST / strength)
-    near, far = np.sort(_beside(mean, places), axis=1), np.median(_beside(mean, places, 2), axis=1)
-    level = (near[:, 3] + near[:, 4]) / 2
-    excess = mean[tuple(places.T)] - level
-    spill = (np.median(_beside(mean, places)[:, :4], axis=1) - far) * np.sign(excess)
-    rough = near[:, 6] - near[:, 1]  # without the extremes, for bad pixels come in pairs too
-    own, others = variance[tuple(places.T)], np.median(_beside(variance, places), axis=1)
-    size = np.abs(excess) * strength
-    stuck = (own < 0.1 * others) & (size > rough) & (near[:, 0] - mean[tuple(places.T)] > 0.5 * FAINTEST)
-    stuck |= (own < 0.1 * others) & (size > rough) & (mean[tuple(places.T)] - near[:, -1] > 0.5 * FAINTEST)
-    # What passes by in one frame raises the variance too; and a picture with no noise had no sensor.
-    steady = (size > 5 * rough) & (spill < 0.08 * size) & (own < 2 * others + 0.25 * size)
-    bad = places[(stuck | steady) & (size > FAINTEST) & (others > 0.3)]
+    # As heights above the middle neighbour, whichever way the pixel stands out.
+    near, far, own = _beside(mean, places), _beside(mean, places, 2), mean[tuple(places.T)]
+    level = np.median(near, axis=1)
+    size, sign = np.abs(own - level), np.sign(own - level)[:, None]
+    near, far = (sign * (each - level[:, None]) for each in (near, far))
+    spill = np.median(near[:, :4], axis=1) - np.median(far, axis=1)
+    near, far = np.sort(near, axis=1), np.sort(far, axis=1)
+    rough = np.maximum(near[:, 6] - near[:, 0], (far[:, 6] - far[:, 1]) / 2) / strength  # bad pixels come in pairs too
+    stir, others = variance[tuple(places.T)], np.median(_beside(variance, places), axis=1)
+    stuck = (stir < 0.01 * others) & (size > rough) & (size - near[:, 6] > FAINTEST / strength)
+    # What passes by in one frame raises the variance too.
+    steady = (size > 5 * rough) & (spill < 0.08 * size) & (stir < 2 * others + 0.25 * size)
+    bad = places[(stuck | steady) & (size * strength > FAINTEST) & (others > 0.3)]  # with no noise, there was no sensor
     return bad if len(bad) <= MOST_BAD * mean.size else bad[:0]
 
 

@@ -1,22 +1,23 @@
 """Finds what one picture shows and two others, laid over it, do not."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vidfilt import Plane
+from vidfilt import Plane, kernel, new_plane
 from vidfilt_restore.frames import NORMAL_MAD
 
 Places = NDArray[np.intp]
+Grades = NDArray[np.uint8]
 
 LARGEST = 0.02  # of the picture. More is a flash, or something passing the lens
 FAINTEST = 7.0  # code values
 SEED, SPREAD = 3.6, 1.8  # in noise levels: what one pixel of a speck must exceed, and what the rest must
 LIKELY, CERTAIN = 2.0, 6.0  # contrast, over how badly the pictures agree around the speck
-_POINTS = 24  # of a speck, by which it is looked for elsewhere
-_RING = np.array([(0, 3), (0, -3), (3, 0), (-3, 0), (2, 2), (2, -2), (-2, 2), (-2, -2)])
+_RING = np.array(
+    [(0, 3), (0, -3), (3, 0), (-3, 0), (2, 2), (2, -2), (-2, 2), (-2, -2), (0, 7), (0, -7), (7, 0), (-7, 0)]
+)
 _TOUCHING = np.ones((3, 3), bool)
 
 
@@ -24,38 +25,32 @@ class Speck(NamedTuple):
     rows: Places
     columns: Places
     ring: tuple[Places, Places]  # pixels just outside it
+    centre: tuple[int, int]
     contrast: float  # with a sign
     clarity: float
-
-    @property
-    def centre(self) -> tuple[int, int]:
-        return int(self.rows.sum()) // len(self.rows), int(self.columns.sum()) // len(self.rows)
+    unrest: float  # the share of its ring in which something else moves
 
 
 def find(own: Plane, one: Plane, other: Plane, strength: float) -> list[Speck]:
     from scipy import ndimage
 
     height, width = own.shape
-    first, second = own - one, own - other
+    first, second = (np.subtract(own, each, out=new_plane(own.shape)) for each in (one, other))
     for difference in first, second:
-        difference -= np.median(difference[::7, ::7])
-    sample = np.abs([first[::5, ::5], second[::5, ::5]]).reshape(2, -1)
+        difference -= np.median(difference[::11, ::11])
+    sample = np.abs([first[::7, ::7], second[::7, ::7]]).reshape(2, -1)
     sample = sample[:, sample.max(axis=0) > 0.01]  # bars and masks have no grain
-    noise = float(np.median(sample, axis=1).min()) / NORMAL_MAD if sample.size > own.size // 50 else 0.0
-    excess = np.maximum(np.minimum(first, second), 0) + np.minimum(np.maximum(first, second), 0)
-    size, apart = np.abs(excess), np.abs(first - second)
-    doubt = ndimage.uniform_filter(apart, 5)
-    body = size > np.maximum(max(SPREAD * noise, FAINTEST / 2) / strength, 0.8 * doubt)
-    seeds = body & (size * strength > np.maximum(max(SEED * noise, FAINTEST), 2.5 * doubt))
-    if not seeds.any():
+    noise = float(np.median(sample, axis=1).min()) / NORMAL_MAD if sample.size > own.size // 100 else 0.0
+    limits = np.float32([max(SPREAD * noise, FAINTEST / 2), max(SEED * noise, FAINTEST), 2.5]) / np.float32(strength)
+    grade(first, second, *limits, np.empty(width + 4, np.float32), grades := np.empty(own.shape, np.uint8))
+    places = np.flatnonzero(body := grades > 0)
+    if not (seeds := grades.flat[places] == 2).any():
         return []
     labels, count = ndimage.label(body, _TOUCHING)
-    seeded = np.zeros(count + 1, bool)
-    seeded[labels[seeds]] = True
-    places = np.flatnonzero(body)
-    places = places[seeded[labels.flat[places]]]
-    places = places[np.argsort(labels.flat[places], kind="stable")]
-    starts = np.flatnonzero(np.diff(labels.flat[places], prepend=0))
+    names = 2 * labels.flat[places] + (first.flat[places] > 0)  # a dark speck can touch a bright one
+    seeded = np.flatnonzero(np.bincount(names[seeds], minlength=2 * count + 2)[names])
+    order = seeded[np.argsort(names[seeded], kind="stable")]
+    places, starts = places[order], np.flatnonzero(np.diff(names[order], prepend=0))
     areas = np.diff(starts, append=len(places))
     owner = np.repeat(np.arange(len(starts)), areas)
     rows, columns = np.divmod(places, width)
@@ -67,72 +62,60 @@ def find(own: Plane, one: Plane, other: Plane, strength: float) -> list[Speck]:
     ring_counts = np.bincount(ring_owner, minlength=len(starts))
     ring_starts = ring_counts.cumsum() - ring_counts
 
-    def within(values: Plane) -> np.ndarray:
+    def within(values: np.ndarray) -> np.ndarray:
         return np.bincount(owner, values) / areas
 
-    def around(values: Plane) -> np.ndarray:
+    def around(values: np.ndarray) -> np.ndarray:
         return np.bincount(ring_owner, values, len(starts)) / np.maximum(ring_counts, 1)
 
-    excesses = excess.flat[places]
+    a, b = first.flat[places], second.flat[places]
+    excesses = np.where(np.abs(a) < np.abs(b), a, b)
     # By energy, so that a soft edge does not water a speck down.
     contrast = within(excesses * np.abs(excesses)) / within(np.abs(excesses))
     limit = np.abs(contrast)[ring_owner] / 2  # another speck may lie in the ring
     misfit = around(np.minimum((np.abs(first.flat[ring]) + np.abs(second.flat[ring])) / 2, limit))
-    misfit = np.maximum(np.maximum(misfit, 0.7 * within(apart.flat[places])), 0.8 * noise)
+    misfit = np.maximum(np.maximum(misfit, 0.7 * within(np.abs(a - b))), 0.8 * noise)
+    unrest = around(np.maximum(np.abs(first.flat[ring]), np.abs(second.flat[ring])) > limit)
     # One pixel proves less than many.
     clarity = np.abs(contrast) / (misfit + 0.7) / (1 + 2 / areas)
     # Dust stands out in its own picture. What is uncovered for a moment, or a closed eye, blends in.
     stands_out = (within(own.flat[places]) - around(own.flat[ring])) / within(excesses + 1e-6) > 0.35
     kept = stands_out & (clarity * strength > LIKELY) & (areas < max(LARGEST * own.size, 64)) & (ring_counts > 0)
+    for along, length in (rows, height), (columns, width):  # the frame line of unsteady film comes and goes too
+        kept &= np.bincount(owner, (along == 1) | (along == length - 2)) < 12
+    centres = np.column_stack([within(rows), within(columns)]).astype(int).tolist()
     return [
         Speck(
             rows[starts[n] : starts[n] + areas[n]],
             columns[starts[n] : starts[n] + areas[n]],
             np.divmod(ring[ring_starts[n] : ring_starts[n] + ring_counts[n]], width),
+            (centres[n][0], centres[n][1]),
             float(contrast[n]),
             float(clarity[n]),
+            float(unrest[n]),
         )
         for n in np.flatnonzero(kept).tolist()
     ]
 
 
-def sightings(speck: Speck, own: Plane, other: Plane, drift: Sequence[int]) -> tuple[Places, np.ndarray]:
-    """Where else another picture has something like this speck, which `own` has not: the moves, and their likeness.
-
-    `drift` is how far the background has moved in that picture, and the moves are against the background.
-    """
-    height, width = own.shape
-    reach, stride = max(40, width // 8), max(1, int(len(speck.rows) ** 0.5 / 5))
-    sign, contrast = np.sign(speck.contrast), abs(speck.contrast)
-    some = slice(None, None, -(-len(speck.rows) // _POINTS))
-    rows, columns = speck.rows[some], speck.columns[some]
-    anchor = np.argmin(np.square(rows - speck.centre[0]) + np.square(columns - speck.centre[1]))
-    y, x = int(rows[anchor]), int(columns[anchor])
-    top, bottom = max(y - reach, 0, -drift[0]), min(y + reach + 1, height, height - drift[0])
-    left, right = max(x - reach, 0, -drift[1]), min(x + reach + 1, width, width - drift[1])
-    if top >= bottom or left >= right:
-        return np.zeros((0, 2), np.intp), np.zeros(0)
-    here = own[top:bottom:stride, left:right:stride]
-    there = other[top + drift[0] : bottom + drift[0] : stride, left + drift[1] : right + drift[1] : stride]
-    error = np.where(sign * (there - here) > 0.3 * contrast, np.abs(there - own[y, x]), np.inf).ravel()
-    hopeful = np.flatnonzero(error < 0.6 * contrast)
-    hopeful = hopeful[np.argsort(error[hopeful], kind="stable")[:600]]
-    moves = np.column_stack(np.divmod(hopeful, here.shape[1])) * stride + (top - y, left - x)
-
-    def at(plane: Plane, rows: Places, columns: Places, shifts: Places) -> Plane:
-        return plane[(rows + shifts[:, :1]).clip(0, height - 1), (columns + shifts[:, 1:]).clip(0, width - 1)]
-
-    seen = at(other, rows, columns, moves + drift)
-    alike = np.abs(seen - own[rows, columns]) < 0.45 * contrast
-    likeness = (alike & (sign * (seen - at(own, rows, columns, moves)) > 0.3 * contrast)).mean(axis=1)
-    moves, likeness = moves[likeness >= 0.5], likeness[likeness >= 0.5]
-    rows, columns = (each[:: -(-len(each) // _POINTS)] for each in speck.ring)
-    spills = sign * (at(other, rows, columns, moves + drift) - at(own, rows, columns, moves)) > 0.4 * contrast
-    return moves, likeness - 0.5 * spills.mean(axis=1)
-
-
-def on_a_path(one: tuple[Places, np.ndarray], other: tuple[Places, np.ndarray], ratio: float) -> bool:
-    """Whether two pictures' sightings lie on a line with the speck. `ratio` is the second's time over the first's."""
-    first, second = (moves[likeness >= 0.45][:150] for moves, likeness in (one, other))
-    astray = np.abs(first[:, None] * ratio - second).max(axis=2, initial=0)
-    return bool((astray <= 3 + 0.3 * np.abs(second).max(axis=1, initial=0)).any())
+@kernel
+def grade(
+    first: Plane, second: Plane, spread: np.float32, seed: np.float32, steep: np.float32, line: Plane, grades: Grades
+) -> None:
+    """1 where a pixel can be part of a speck, and 2 where it shows one. Both ask for more where the others disagree."""
+    height, width = first.shape
+    inner, zero = line[2:], np.float32(0)
+    for y in range(height):
+        for x in range(width):
+            inner[x] = 0
+        for near in range(y - 2, y + 3):
+            a, b = first[min(max(near, 0), height - 1)], second[min(max(near, 0), height - 1)]
+            for x in range(width):
+                inner[x] += abs(a[x] - b[x])
+        line[0] = line[1] = inner[0]
+        line[width + 2] = line[width + 3] = inner[width - 1]
+        a, b, out = first[y], second[y], grades[y]
+        for x in range(width):
+            doubt = (line[x] + line[x + 1] + line[x + 2] + line[x + 3] + line[x + 4]) * np.float32(1 / 25)
+            size = max(min(a[x], b[x]), -max(a[x], b[x]), zero)
+            out[x] = (size > max(spread, np.float32(0.8) * doubt)) * (1 + (size > max(seed, steep * doubt)))
