@@ -23,6 +23,7 @@ from vidfilt.cli import (
     run,
     schema,
     stages,
+    tune,
 )
 from vidfilt.cli.command import as_command
 
@@ -36,6 +37,7 @@ app = typer.Typer(
 for command in (
     denoise.denoise,
     restore.restore,
+    tune.tune,
     preview.preview,
     noise.noise,
     run.run,

@@ -1,4 +1,4 @@
-"""Lets a frame stand beside one of another size or colour format."""
+"""Lets a frame stand beside another: of its moment, size and colour format, and rounded as in a file."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,7 +9,19 @@ import numpy as np
 from vidfilt.core.colour import levels
 from vidfilt.core.frame import Format, Frame
 from vidfilt.core.planes import Plane
+from vidfilt.jobs.ondemand.server import FrameServer
 from vidfilt.media import colour
+
+
+def rounded(frame: Frame, format: Format) -> Frame:
+    """In whole code values, and clipped to their range."""
+    step = np.float32(2.0 ** (8 - format.depth))
+    return frame.with_planes(np.clip(np.rint(plane / step) * step, 0, 256 - step) for plane in frame.planes)
+
+
+def source_frame(server: FrameServer, index: int) -> Frame:
+    """The one that shows when a frame of the result does."""
+    return server.source[server.source.index_at(max(server.time_of(index), Fraction(0)))]
 
 
 def with_matrix(format: Format) -> Format:

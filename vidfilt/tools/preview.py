@@ -14,16 +14,15 @@ from vidfilt.jobs.api import Pipeline, nodes_of
 from vidfilt.jobs.ondemand.server import FrameServer
 from vidfilt.media import read_clip
 from vidfilt.media.names import is_stream
-from vidfilt.media.read.origin import origin_of
 from vidfilt.media.times import clock
 from vidfilt.media.write.stills import as_shown
 from vidfilt.stages.job import Job, log
 from vidfilt.stages.parameters import Time
 from vidfilt.stages.stage import Stage
-from vidfilt.tools.alike import made_like
+from vidfilt.tools.alike import made_like, source_frame
 
 _CACHE_BYTES = 256 << 20  # of a file, nothing is asked for twice that is slow to come by
-_LEEWAY = Fraction(1, 2)  # seconds after the last frame for which it is still shown
+_LEEWAY = Fraction(1, 2)  # seconds beyond either end for which the nearest frame is shown
 _LONG_WAY = 250  # frames before the moment that are worth a word
 
 
@@ -33,19 +32,15 @@ class _Preview(Stage):
     pipeline: InstanceOf[Pipeline]
     at: Time = Fraction(0)
 
-    @property
-    def _decoding(self) -> dict[str, Fraction | int | None]:
-        source = nodes_of(self.pipeline)[0].stage
-        return dict(source) if source.name == "decode" else {}
-
     def _open(self, job: Job) -> tuple[FrameServer, Fraction]:
         """The pipeline's server, and the moment as that counts time."""
         assert isinstance(job.source, str)
-        if (moment := self.at - (self._decoding.get("start") or 0)) < 0 and self.at:
-            raise VidfiltError(f"the pipeline starts at {clock(self.at - moment)}, so it has no frame at --at.")
         cache = None if is_stream(job.source) else _CACHE_BYTES
         server = FrameServer(self.pipeline, job.source, threads=job.threads, cache_bytes=cache, from_start=True)
         job.resources.enter_context(server)
+        start = server.source[0].time - server.source.format.time_zero
+        if (moment := self.at - start) < -_LEEWAY and self.at:
+            raise VidfiltError(f"the pipeline starts at {clock(start)}, so it has no frame at {clock(self.at)}.")
         if server.unsplittable and moment * server.format.rate > _LONG_WAY:
             log.info(
                 "All frames up to %s are filtered, because %s. --set decode.start=TIME is quicker, and not exact.",
@@ -63,10 +58,6 @@ class _Preview(Stage):
         return index
 
 
-def _source_frame(server: FrameServer, index: int) -> Frame:
-    return server.source[server.source.index_at(max(server.time_of(index), Fraction(0)))]
-
-
 class BeforeAndAfter(_Preview):
     """One picture: the source at a moment, and beside it the result."""
 
@@ -79,7 +70,7 @@ class BeforeAndAfter(_Preview):
             index = self._first_index(server, moment)
             whole = 0, 0, server.format.width, server.format.height
             [after] = map(show, server.frames(index, index + 1, area=whole))
-            before = made_like(source, format)(show_source(_source_frame(server, index)))
+            before = made_like(source, format)(show_source(source_frame(server, index)))
             planes = tuple(map(np.hstack, zip(before.planes, after.planes, strict=True)))
             alpha = None if before.alpha is None or after.alpha is None else np.hstack([before.alpha, after.alpha])
             yield Frame(planes, Fraction(0), 0, alpha=alpha)
@@ -95,21 +86,20 @@ class SplitScreen(_Preview):
     def apply(self, job: Job) -> Clip:
         server, moment = self._open(job)
         assert isinstance(job.source, str)
-        format, inner = server.format, origin_of(server.source.format)
-        outer, zero = None, server.source[0].time + moment if moment else Fraction(0)
+        format, source, first = server.format, server.source.format, server.source[0].time
+        origin, zero = None, first + moment
         if is_stream(job.source):
             log.info("The input can be read only once, so the preview has no sound.")
-        elif inner and format.origin:
+        elif source.origin and format.origin:
             # This reading gives no frames. It only brings the sound and the subtitles of those seconds.
-            options = {key: self._decoding.get(key) for key in ("stream", "rate")}
-            start = max(self.at, self._decoding.get("start") or 0)
-            part = read_clip(job.source, job, start=start, end=start + self.seconds, **options)  # type: ignore[arg-type]
+            decode, start = dict(nodes_of(self.pipeline)[0].stage), zero - source.time_zero
+            options = {key: decode.get(key) for key in ("stream", "rate")}
+            part = read_clip(job.source, job, start=start, end=start + self.seconds, **options)
             part.close()
-            if outer := origin_of(part.format):
-                zero = outer.shift - inner.shift
-                moment = max(Fraction(0), zero - server.source[0].time)
+            origin, zero = part.format.origin, source.time_zero - part.format.time_zero
+            moment = max(Fraction(0), zero - first)
         count = max(1, round(self.seconds * format.rate))
-        return Clip(replace(format, origin=outer, frame_count=count), self._split(server, moment, zero))
+        return Clip(replace(format, origin=origin, frame_count=count), self._split(server, moment, zero))
 
     def _split(self, server: FrameServer, moment: Fraction, zero: Fraction) -> Iterator[Frame]:
         first, format = self._first_index(server, moment), server.format
@@ -117,7 +107,7 @@ class SplitScreen(_Preview):
         for after in server.frames(first):
             if after.index > first and server.time_of(after.index) >= end - Fraction(1, 1000):
                 return
-            before = like_result(_source_frame(server, after.index))
+            before = like_result(source_frame(server, after.index))
             planes = [
                 np.hstack([a[:, : a.shape[1] // 2], b[:, a.shape[1] // 2 :]])
                 for a, b in zip(before.planes, after.planes, strict=True)

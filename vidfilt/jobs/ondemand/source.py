@@ -8,6 +8,7 @@ from fractions import Fraction
 from vidfilt.core.clip import Clip
 from vidfilt.core.frame import Frame
 from vidfilt.media.names import is_stream
+from vidfilt.media.own_source import Source as SourceStage
 from vidfilt.media.segments import FrameIndex, Uncuttable
 from vidfilt.pipeline import spans
 from vidfilt.pipeline.graph import Node
@@ -52,7 +53,7 @@ class Source:
 
     @property
     def _passes_clips_on(self) -> bool:
-        return self._node.stage.name == "decode" and not any(given_values(self._node.stage).values())
+        return isinstance(self._node.stage, SourceStage) and not any(given_values(self._node.stage).values())
 
     def index(self, seconds: Fraction | None = None) -> FrameIndex | None:
         """The frames up to a time at least, or all of them. None where only reading them can tell."""
@@ -63,10 +64,10 @@ class Source:
 
     def _list(self, path: str, seconds: Fraction | None) -> None:
         stage = self._node.stage
-        if seconds is None or stage.name != "decode" or dict(stage)["end"] is not None:
+        if seconds is None or not isinstance(stage, SourceStage) or stage.end is not None:
             self._listed = _ALL
         else:
-            self._listed, stage = seconds, stage.model_copy(update={"end": (dict(stage)["start"] or 0) + seconds + 1})
+            self._listed, stage = seconds, stage.model_copy(update={"end": (stage.start or 0) + seconds + 1})
         try:
             self._index = index = index_of([replace(self._node, stage=stage)], self._new_job(path))
             self.times = [entry.time - index.shift for entry in index.frames]

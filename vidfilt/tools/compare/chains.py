@@ -16,6 +16,7 @@ from vidfilt.media.containers import is_writable
 from vidfilt.pipeline.reader import Item, Place, read_file, read_setting
 from vidfilt.pipeline.recipe import Recipe, find
 from vidfilt.stages.registry import Registry
+from vidfilt.tools.documents import AsTyped
 
 T = TypeVar("T")
 
@@ -54,7 +55,7 @@ class Chain:
 
     def yaml(self, registry: Registry) -> str:
         return yaml.dump(
-            self._document(registry)[0].plain(), Dumper=_AsTyped, sort_keys=False, default_flow_style=None, width=100
+            self._document(registry)[0].plain(), Dumper=AsTyped, sort_keys=False, default_flow_style=None, width=100
         )
 
     def command(self) -> str:
@@ -71,18 +72,6 @@ class Chain:
             name = self.name + "".join(f":{key}={_text(item)}" for key, item in chosen.items())
             chains.append(replace(self, name=name, settings={**self.settings, **chosen}))
         return chains
-
-
-class _AsTyped(yaml.SafeDumper):
-    """Scalars were read as text, so `16` needs no quotes to come back the same."""
-
-    yaml_implicit_resolvers = {  # noqa: RUF012
-        first: [each for each in resolvers if each[0].endswith((":null", ":merge"))]
-        for first, resolvers in yaml.SafeDumper.yaml_implicit_resolvers.items()
-    }
-
-    def ignore_aliases(self, data: object) -> bool:
-        return True
 
 
 def build(document: Item, folder: Path, registry: Registry, settings: Mapping[str, Item] | None = None) -> Pipeline:
@@ -140,7 +129,7 @@ def _combinations(choices: Iterable[Sequence[T]], place: Place) -> list[tuple[T,
 
 def _text(item: Item) -> str:
     if isinstance(item.value, list | dict):
-        return yaml.dump(item.plain(), Dumper=_AsTyped, default_flow_style=True, width=1 << 20).strip()
+        return yaml.dump(item.plain(), Dumper=AsTyped, default_flow_style=True, width=1 << 20).strip()
     return "" if item.value is None else str(item.value)
 
 

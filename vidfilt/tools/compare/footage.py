@@ -11,17 +11,17 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-import numpy as np
 from pydantic import BaseModel, Field
 
 from vidfilt.core.clip import Clip
-from vidfilt.core.frame import Format, Frame
+from vidfilt.core.frame import Format
 from vidfilt.jobs.api import Pipeline
 from vidfilt.media import colour
 from vidfilt.media.names import is_url, local_path
 from vidfilt.pipeline.reader import Item
 from vidfilt.pipeline.validation import build
 from vidfilt.stages.registry import Registry
+from vidfilt.tools.alike import rounded
 from vidfilt.tools.compare import chains
 
 ENCODER_KEYS = ("codec", "crf")
@@ -69,12 +69,6 @@ def _restored(clip: Clip, like: Format) -> Clip:
     old = replace(clip.format, matrix=like.matrix) if clip.format.family == like.family else clip.format
     new = replace(like, alpha=old.alpha, frame_count=old.frame_count, origin=old.origin)
     return Clip(new, (rounded(colour.convert(frame, old, new), new) for frame in clip))
-
-
-def rounded(frame: Frame, format: Format) -> Frame:
-    """In whole code values, and clipped to their range."""
-    step = np.float32(2.0 ** (8 - format.depth))
-    return frame.with_planes(np.clip(np.rint(plane / step) * step, 0, 256 - step) for plane in frame.planes)
 
 
 @dataclass(frozen=True)

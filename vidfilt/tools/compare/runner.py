@@ -19,9 +19,10 @@ from vidfilt.jobs.api import Pipeline
 from vidfilt.native.threads import available_cores
 from vidfilt.stages.metric import Metric, Score, Scoreboard, paired
 from vidfilt.stages.registry import Registry
+from vidfilt.tools.alike import rounded
 from vidfilt.tools.compare.chains import distinct
 from vidfilt.tools.compare.experiment import Experiment
-from vidfilt.tools.compare.footage import Footage, rounded, short_name
+from vidfilt.tools.compare.footage import Footage, short_name
 from vidfilt.tools.compare.pictures import Camera, loop
 from vidfilt.tools.compare.results import INPUT, Results, Row, Source, Table
 from vidfilt.tools.compare.tables import printable

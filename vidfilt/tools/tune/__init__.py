@@ -1,0 +1,1 @@
+"""The page of `vidfilt tune`, and what it is served from."""
