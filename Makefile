@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs benchmark
+.PHONY: demo test lint floors windows arm docs benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/vidfilt demo
@@ -15,6 +15,19 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# The main job and the media tests, with the oldest version of each library that pyproject.toml allows.
+floors: $(VENV)/.dev
+	$(BIN)/uv venv -q --clear --python $(BIN)/python .venv-floors
+	$(BIN)/uv pip compile -q --python .venv-floors --resolution lowest-direct --only-binary :all: --extra cluster \
+		-o .venv-floors/versions.txt pyproject.toml >/dev/null
+	$(BIN)/uv pip install -q --python .venv-floors -r .venv-floors/versions.txt -e . hypothesis pytest pytest-xdist
+	NUMBA_CACHE_DIR=.venv-floors/numba .venv-floors/bin/pytest -q -n auto --dist loadfile --no-loadscope-reorder \
+		tests/project/test_main_job.py tests/media
+
+# The wheel under Wine and under QEMU. They are slow, and no part of CI.
+windows arm: $(VENV)/.dev
+	UV=$(BIN)/uv .ci/$@ $(TESTS)
 
 # Rewrites the pages that are generated from the code.
 docs: $(VENV)/.installed

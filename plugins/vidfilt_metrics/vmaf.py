@@ -2,12 +2,13 @@
 
 import csv
 import gc
+import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, gettempdir
 from typing import Any
 
 import numpy as np
@@ -33,12 +34,22 @@ class Vmaf(Metric):
         return _VmafMeter(self, format)
 
 
+def _plain_folder() -> TemporaryDirectory[str]:
+    """One with an ASCII name, if there is any. On Windows, libvmaf cannot open others, such as a user's own."""
+    shared = (os.environ.get(name, "") for name in ("PUBLIC", "PROGRAMDATA"))
+    for parent in (gettempdir(), *shared, "/tmp"):
+        if parent and parent.isascii():
+            with suppress(OSError):
+                return TemporaryDirectory(prefix="vidfilt-", dir=parent)
+    return TemporaryDirectory(prefix="vidfilt-")
+
+
 class _VmafMeter(Meter):
     """libvmaf gives its scores only in a file, which it writes when its graph is freed."""
 
     def __init__(self, metric: Metric, format: Format) -> None:
         super().__init__(metric, format)
-        self._folder = TemporaryDirectory(prefix="vidfilt-")
+        self._folder = _plain_folder()
         self._log = Path(self._folder.name, "vmaf.csv")
         self._stored = Format(format.width, format.height, "yuv", (2, 2), 8 if format.depth == 8 else 10)
         self._neutral = np.full(self._stored.plane_shapes[1], 128, np.float32)

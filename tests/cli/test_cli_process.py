@@ -47,7 +47,7 @@ def test_with_standard_error_closed_no_message_lands_in_the_video():
     assert (done.returncode, done.stdout) == (0, HEADER + FRAME * 3)
 
 
-@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs Linux")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 def test_text_that_a_full_disk_refuses_is_a_failure():
     with Path("/dev/full").open("wb") as full:
         done = subprocess.run([*COPY[:3], "check", "copy.yaml"], stdout=full, stderr=subprocess.PIPE)

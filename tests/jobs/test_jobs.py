@@ -134,8 +134,9 @@ def test_a_pipeline_that_cannot_be_cut_says_so_and_runs_in_one_pass(stage, suffi
 
 
 def test_inputs_that_cannot_be_cut_run_in_one_pass():
-    Path("twice.ts").write_bytes(Path(make("in.ts", "-an", frames=40)).read_bytes() * 2)
-    _, joined = both(smear(), "twice.ts")
+    make("in.ts", "-an", frames=40)
+    make("repeats.mkv", "-an -c:v ffv1 -bsf:v setts=ts=TS-40*eq(N\\,50)")
+    _, joined = both(smear(), "repeats.mkv")
     assert "need repair" in one_pass(joined)[0]
     assert contents("joined.mkv") == contents("single.mkv")
     assert "only once" in one_pass(smear().run(read_clip("in.ts"), "clip.mkv", workers=2))[0]
