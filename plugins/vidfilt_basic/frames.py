@@ -1,15 +1,9 @@
 """What the small stages share."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import zip_longest
 
 from vidfilt import Clip, Format, Frame, VidfiltError
-
-
-def without(frame: Frame, *kinds: type) -> Frame:
-    """The frame without the notes that a change has made untrue."""
-    return replace(frame, notes={kind: note for kind, note in frame.notes.items() if kind not in kinds})
 
 
 def together(stage: str, clips: Sequence[Clip], any_width: bool = False) -> Iterator[tuple[Frame, ...]]:

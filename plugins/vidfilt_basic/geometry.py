@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from vidfilt import Clip, Format, Frame, Motion, NoiseProfile, Plane, Stage, VidfiltError, parallel, resize
-from vidfilt_basic.frames import together, without
+from vidfilt_basic.frames import together
 
 MAX_SIZE = 16384
 
@@ -51,7 +51,7 @@ class Crop(Stage):
         def crop(frame: Frame) -> Frame:
             planes = tuple(map(cut, frame.planes, _factors(old), new.plane_shapes))
             alpha = None if frame.alpha is None else cut(frame.alpha, (1, 1), (height, width))
-            return replace(without(frame, Motion), planes=planes, alpha=alpha)
+            return replace(frame.without_notes(Motion), planes=planes, alpha=alpha)
 
         return clip.map(crop, new)
 
@@ -84,7 +84,7 @@ class Scale(Stage):
         def scale(frame: Frame) -> Frame:
             planes = tuple(resize(p, shape, steps) for p, shape in zip(frame.planes, new.plane_shapes, strict=True))
             alpha = None if frame.alpha is None else resize(frame.alpha, new.plane_shapes[0], steps)
-            return replace(without(frame, Motion, NoiseProfile), planes=planes, alpha=alpha)
+            return replace(frame.without_notes(Motion, NoiseProfile), planes=planes, alpha=alpha)
 
         return clip.map(scale, new)
 
@@ -124,7 +124,7 @@ class SideBySide(Stage):
         def join(frames: Sequence[Frame]) -> Frame:
             first, *rest = zip(*(frame.planes for frame in frames), strict=True)
             return replace(
-                without(frames[0], Motion, NoiseProfile),
+                frames[0].without_notes(Motion, NoiseProfile),
                 planes=(padded(first), *map(np.hstack, rest)),
                 alpha=padded(list(map(alpha, frames))) if new.alpha else None,
             )

@@ -117,7 +117,9 @@ class MaskedMerge(Stage):
         weight[self.y :, self.x :][: self.height, : self.width] = 1
         if mask is not None:
             weight *= _stretched(mask, shape)
-        weight = np.rint(_feathered(1 - weight if self.invert else weight, self.feather) * _STEPS) / np.float32(_STEPS)
+        if self.invert:
+            np.subtract(1, weight, out=weight)
+        weight = np.asarray(np.rint(_feathered(weight, self.feather) * _STEPS) / _STEPS, np.float32)
         even = Frame((weight,) * len(format.plane_names), Fraction(0), 0)
         return convert_colour(even, replace(format, subsampling=(1, 1)), format).planes
 

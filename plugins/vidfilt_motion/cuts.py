@@ -53,6 +53,9 @@ class DetectCuts(Stage):
     def ends_branch(self) -> bool:
         return False
 
+    def finish_data(self, topic: str, data: int) -> int:
+        return 1 + data
+
     def apply(self, clip: Clip, job: Job) -> Clip:
         return Clip(clip.format, self._marked(clip, job))
 
@@ -67,7 +70,7 @@ class DetectCuts(Stage):
             previous = small
             if (middle := waiting.popleft()) is not None:
                 cut = self._is_cut(list(changes))
-                job.add_up("scenes", middle, int(cut or middle.index == 0))
+                job.add_up("scenes", middle, int(cut))
                 yield replace(middle, starts_scene=True) if cut else middle
 
     def _is_cut(self, changes: list[Change | None]) -> bool:

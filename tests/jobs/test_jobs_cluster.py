@@ -15,8 +15,19 @@ import psutil
 import pytest
 
 from job_tools import contents, hidden, make, seen, short_segments, smear, wait_for  # noqa: F401
-from vidfilt import Frame, FrameFilter, VidfiltError
+from vidfilt import Frame, FrameFilter, Pipeline, VidfiltError, load_registry
 from vidfilt.jobs import cluster as clusters
+
+LEVEL = """
+from vidfilt import Clip, Job, Surveyor
+
+class Level(Surveyor):
+    def survey(self, clip):
+        return max(frame.planes[0].mean() for frame in clip)
+
+    def apply(self, clip: Clip, job: Job) -> Clip:
+        return clip.map(lambda f: job.add_up("seen", f, 1) or f.with_planes(p * 99 / self.findings for p in f.planes))
+"""
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +62,16 @@ def test_workers_give_the_frames_of_a_single_pass_under_one_progress_bar(client,
     assert counts == sorted(counts)
     assert states[-1] == (120, 120)
     assert not hidden()
+
+
+def test_workers_are_given_the_findings_of_a_survey_across_a_change_of_rate(client, short_segments):  # noqa: F811
+    Path("level.py").write_text(LEVEL)
+    stages = ["decode", {"select": {"every": 2}}, "level", {"encode": {"lossless": True}}]
+    pipeline = Pipeline(stages, registry=load_registry(["level.py"]))
+    single, joined = pipeline.run(make("in.mkv"), "single.mkv"), run(pipeline, client, "in.mkv")
+    assert len(joined.data["segments"]["starts"]) == 2
+    assert joined.data["seen"] == single.data["seen"] == 40
+    assert contents("out.mkv") == contents("single.mkv")
 
 
 def test_a_killed_worker_costs_only_its_segment(client, pipeline):

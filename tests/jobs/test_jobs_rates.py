@@ -227,3 +227,18 @@ def test_looking_ahead_in_a_pipe_loses_no_sound():
     for source, name in ("pipe.mkv", "piped.mkv"), ("in.mkv", "read.mkv"):
         pipeline.run(source, name, threads=2)
     assert contents("piped.mkv") == contents("read.mkv")
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("in.mkv", "is the input"), ("no/a.mkv", "no folder"), ("a.xyz", "extension")]
+)
+def test_a_wrong_output_is_named_before_a_survey(name, message, monkeypatch):
+    monkeypatch.setattr(Level, "survey", lambda *_: pytest.fail("it was surveyed"))
+    with pytest.raises(VidfiltError, match=message):
+        Pipeline(["decode", Level(), "encode"], registry=registry()).run(make("in.mkv", frames=2), name)
+
+
+def test_a_ratio_that_is_no_fraction_is_refused(monkeypatch):
+    monkeypatch.setattr(Decimate, "frame_ratio", 0.8)
+    with pytest.raises(VidfiltError, match=r"frame_ratio of decimate is 0\.8"):
+        Pipeline(["decode", Decimate()], registry=registry())

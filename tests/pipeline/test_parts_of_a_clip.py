@@ -137,6 +137,7 @@ def test_a_second_file_is_never_written_to():
         ("mix: {only: {x: 30, width: 8}}", "does not fit"),
         ("mix: {only: {strat: 1}}", "Did you mean 'start'"),
         ("mix: {only: {start: 1, invert: yes}}", "there is none"),
+        ("ms2t_analysis: {only: {end: 1}}, ms2t_synthesis", "give 'only' to its 'use'"),
         ("encode: {only: {end: 1}}", "for a stage that filters"),
     ],
 )

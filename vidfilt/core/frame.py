@@ -99,6 +99,10 @@ class Frame:
         """A copy that carries this note, in place of any other of its type."""
         return replace(self, notes={**self.notes, type(note): note})
 
+    def without_notes(self, *kinds: type) -> "Frame":
+        """A copy without the notes that a change has made untrue."""
+        return replace(self, notes={kind: note for kind, note in self.notes.items() if kind not in kinds})
+
     def note(self, kind: type[Note]) -> Note | None:
         """The note of this type, such as `Motion`, if an earlier stage left one."""
         return self.notes.get(kind)

@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
-from itertools import dropwhile
 
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Frame
@@ -24,10 +23,16 @@ class _Input:
         self.cuts: deque[int] = deque()
         self.last_duration = 1 / rate
 
-    def watch(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+    def watch(self, frames: Iterable[Frame], cycle: int) -> Iterator[Frame]:
+        """A segment can begin anywhere, but the stage must meet whole cycles."""
+        skip = None
         for frame in frames:
-            if not self.times:
-                self.first = self.stop = frame.index
+            if skip is None:
+                skip = -frame.index % cycle
+                self.first = self.stop = frame.index + skip
+            if skip:
+                skip -= 1
+                continue
             self.times.append(frame.time)
             self.last_duration = frame.duration or 1 / self.rate
             if frame.starts_scene:
@@ -70,8 +75,7 @@ def retimed(
 ) -> Iterator[Frame]:
     """Output frame k lies where input frame k / ratio would. `rate` is the input's."""
     seen = _Input(rate)
-    # A segment can begin anywhere, but the function must meet whole cycles.
-    read = seen.watch(dropwhile(lambda frame: frame.index % ratio.denominator, frames))
+    read = seen.watch(frames, ratio.denominator)
     waiting: deque[Frame] = deque()  # for the time at which they end
     index: int | None = None
 
@@ -80,10 +84,8 @@ def retimed(
         time = seen.time(start)
         duration = seen.time(min(end, Fraction(seen.stop)) if start < seen.stop else end) - time
         seen.forget_before(end)
-        notes = {kind: note for kind, note in frame.notes.items() if kind is not Motion}
-        return replace(
-            frame, index=index, time=time, duration=duration, starts_scene=seen.cut_up_to(frame.index), notes=notes
-        )
+        cut = seen.cut_up_to(frame.index)
+        return replace(frame.without_notes(Motion), index=index, time=time, duration=duration, starts_scene=cut)
 
     for frame in function(read):
         if not seen.times:

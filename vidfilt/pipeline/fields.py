@@ -9,6 +9,7 @@ import numpy as np
 
 from vidfilt.core.clip import Clip, fed_by
 from vidfilt.core.frame import Format, Frame
+from vidfilt.core.motion import Motion
 from vidfilt.core.planes import Plane
 
 
@@ -17,6 +18,26 @@ class _FieldNotes:
     """Keeps each field's notes through a stage that works on whole frames."""
 
     notes: tuple[Mapping[type, Any], ...]
+    woven: Mapping[type, Any]  # what the whole frame was given
+
+    def of_field(self, parity: int, now: Mapping[type, Any]) -> dict[type, Any]:
+        """A note that has since been replaced or dropped is so for both fields."""
+        own = self.notes[parity]
+        return {
+            kind: own.get(kind, note) if note is self.woven.get(kind) else note
+            for kind, note in now.items()
+            if kind is not _FieldNotes
+        }
+
+
+def _woven_notes(top: Frame, bottom: Frame) -> dict[type, Any]:
+    """The top field's, with its motion in the lines of the whole frame."""
+    notes = dict(top.notes)
+    if motion := top.note(Motion):
+        stretch = np.array([2, 1], np.float32)
+        back, onward = (each.repeat(2, axis=0) * stretch for each in (motion.to_previous, motion.to_next))
+        notes[Motion] = replace(motion, to_previous=back, to_next=onward)
+    return {**notes, _FieldNotes: _FieldNotes((top.notes, bottom.notes), notes)}
 
 
 def split(clip: Clip) -> list[Clip]:
@@ -33,7 +54,7 @@ def split(clip: Clip) -> list[Clip]:
             frame,
             planes=tuple(map(lines, frame.planes, format.plane_shapes)),
             alpha=None if frame.alpha is None else lines(frame.alpha, format.plane_shapes[0]),
-            notes=kept.notes[parity] if kept else frame.notes,
+            notes=kept.of_field(parity, frame.notes) if kept else frame.notes,
         )
 
     return [branch.map(partial(take, parity), format) for parity, branch in enumerate(clip.fork(2))]
@@ -54,7 +75,7 @@ def weave(fields: Sequence[Clip], whole: Format) -> Clip:
             alpha=None
             if top.alpha is None or bottom.alpha is None
             else lines(top.alpha, bottom.alpha, format.plane_shapes[0]),
-            notes={**top.notes, _FieldNotes: _FieldNotes((top.notes, bottom.notes))},
+            notes=_woven_notes(top, bottom),
         )
 
     return fed_by(fields, format, map(join, *fields))

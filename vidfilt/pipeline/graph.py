@@ -8,7 +8,7 @@ from typing import NamedTuple, get_args
 from vidfilt.core.clip import Clip
 from vidfilt.core.errors import suggest
 from vidfilt.pipeline.reader import Item, Place
-from vidfilt.pipeline.recipe import Flattener, Link, Recipe, Step, stands_for
+from vidfilt.pipeline.recipe import MERGE, Flattener, Link, Recipe, Step, stands_for
 from vidfilt.pipeline.validation import build
 from vidfilt.stages.job import EVERY_FRAME
 from vidfilt.stages.parameters import canonical
@@ -150,6 +150,11 @@ def _wire(step: Step, port: Port, link: Link, nodes: Sequence[Node], registry: R
     output = link.output or source.outputs[0].name
     if output not in offered:
         raise link.place.error(f"{source.label} has no output '{output}'. {suggest(output, offered)}")
+    if offered[output] is not port.kind and step.name == MERGE:
+        raise step.place.error(
+            "only a stage that makes a clip from a clip can be kept to a part. "
+            "Put analysis, rule and synthesis in a pipeline of their own, and give 'only' to its 'use'."
+        )
     if offered[output] is not port.kind:
         raise step.place.error(
             f"{step.name} reads a {port.kind.__name__}, but {source.label} gives a {offered[output].__name__}. "

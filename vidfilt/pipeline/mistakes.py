@@ -1,6 +1,7 @@
 """Finds what is wrong with a graph that could run all the same."""
 
 from collections.abc import Sequence
+from numbers import Rational
 
 from vidfilt.core.errors import PipelineError
 from vidfilt.pipeline.graph import Node
@@ -15,6 +16,8 @@ def mistakes(nodes: Sequence[Node]) -> list[str]:
     for number, node in enumerate(nodes):
         before = [nodes[each].stage for each in sorted(above[number])]
         after = [each.stage for each, feeds in zip(nodes, above, strict=True) if number in feeds]
+        if not (isinstance(ratio := node.stage.frame_ratio, Rational) and ratio > 0):
+            raise node.place.error(f"the frame_ratio of {node.label} is {ratio!r}. It should be a Fraction above 0.")
         try:
             if warning := node.stage.check_wiring(len(node.wires), before, after):
                 found.append(f"{node.place}: {node.label}: {warning}")

@@ -125,7 +125,7 @@ class Flattener:
             self._spend(entry.place, sum(item.size for item in values.values()))
             kind = self.registry.stages.get(name)
             id, source = values.pop("id", None), values.pop("from", None)
-            only = None if kind and "only" in kind.model_fields else values.pop("only", None)
+            only = values.pop("only") if _limits_it(values.get("only"), kind) else None
             links: dict[str | int, Link] = _links(source, ids) if source else {0: above} if above else {}
             label = canonical(str(id.value)) if id else None
             if not self._open_files:
@@ -191,6 +191,11 @@ def stands_for(kind: type[Stage] | None, name: str) -> bool:
     """Whether a stage is `decode` or `encode`, whichever is named, or a plugin's own in its place."""
     base = {"decode": Source, "encode": Sink}.get(name)
     return bool(kind and base and (kind.name == name or issubclass(kind, base)))
+
+
+def _limits_it(only: Item | None, kind: type[Stage] | None) -> bool:
+    """Whether `only` is there, and is not a parameter of that name, of a stage or of a pipeline in `use`."""
+    return only is not None and ("only" not in kind.model_fields if kind else isinstance(only.value, dict | None))
 
 
 def _follow_parameters(step: Step, kind: type[Stage], defaults: Mapping[str, Item], given: Mapping[str, Item]) -> None:

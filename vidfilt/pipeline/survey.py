@@ -1,5 +1,6 @@
 """Gives each stage that surveys the clip its look, in a pass of its own."""
 
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from contextvars import copy_context
@@ -11,8 +12,11 @@ from typing import Any
 from vidfilt.core.clip import Clip
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Frame
+from vidfilt.media.claims import sink_for
+from vidfilt.media.containers import container_for
 from vidfilt.media.names import is_stream
 from vidfilt.media.outputs import check_output, inputs_of
+from vidfilt.media.own_sink import Sink
 from vidfilt.media.segments import FrameIndex, Uncuttable
 from vidfilt.native import threads
 from vidfilt.pipeline import spans
@@ -22,6 +26,8 @@ from vidfilt.pipeline.wiring import blaming
 from vidfilt.stages.job import Job, log
 from vidfilt.stages.stage import Port, Stage
 from vidfilt.stages.surveyor import Surveyor, awaits_survey
+
+_NEWS_SECONDS = 10
 
 
 class _Tap(Stage):
@@ -39,8 +45,7 @@ def surveyed(nodes: Sequence[Node], job: Job) -> list[Node]:
     for number, node in enumerate(nodes):
         if isinstance(stage := node.stage, Surveyor) and awaits_survey(stage):
             if _repeatable(job.source):
-                if job.destination and Path(job.destination).is_file():  # now, and not after a long survey
-                    check_output(Path(job.destination), inputs_of(job), job.overwrite)
+                _check_outputs(nodes, job)
                 result[number] = replace(node, stage=stage.with_findings(_survey(result, node, stage, job)))
             elif stage.look_ahead is None:
                 raise VidfiltError(
@@ -50,13 +55,31 @@ def surveyed(nodes: Sequence[Node], job: Job) -> list[Node]:
     return result
 
 
+def _check_outputs(nodes: Sequence[Node], job: Job) -> None:
+    """Name the plain mistakes now, and not after a long survey."""
+    for node in nodes:
+        if node.writes and (name := getattr(node.stage, "path", None) or job.destination) and not is_stream(name):
+            if not (isinstance(node.stage, Sink) or sink_for(name, job.registry)):
+                container_for(name)
+            if not (path := Path(name)).parent.is_dir():
+                raise VidfiltError(f"cannot write {name}: there is no folder {path.parent}.")
+            check_output(path, inputs_of(job), job.overwrite)
+
+
+def _with_news(clip: Clip, label: str) -> Iterator[Frame]:
+    told, total = time.monotonic(), f" of {count}" if (count := clip.format.frame_count) else ""
+    for done, frame in enumerate(clip):
+        if time.monotonic() - told > _NEWS_SECONDS:
+            told = time.monotonic()
+            log.info("Surveying for %s: %d%s frames", label, done, total)
+        yield frame
+
+
 def _repeatable(source: str | Clip) -> bool:
     return bool(source._again) if isinstance(source, Clip) else not is_stream(source)
 
 
 def _survey(nodes: Sequence[Node], node: Node, stage: Surveyor, job: Job) -> Any:
-    if not (stage.sample or job._partial):
-        log.info("Surveying the clip for %s.", node.label)
     tap = Node(_Tap(), None, [node.wires[0]], [Port("out", Clip)], frozenset(), node.place)
     before = _leading_to(tap, nodes)
     source = job.source._again() if isinstance(job.source, Clip) and job.source._again else job.source
@@ -73,6 +96,8 @@ def _survey(nodes: Sequence[Node], node: Node, stage: Surveyor, job: Job) -> Any
         if stage.sample:
             clip = Clip(clip.format, _sample(before, clip, index, trial, *stage.sample))
             ending.callback(clip.close)
+        elif not job._partial:
+            clip = Clip(clip.format, _with_news(clip, node.label))
         findings = context.run(stage.survey, clip)
     return findings
 

@@ -77,5 +77,5 @@ def _values(schema: dict[str, Any]) -> str:
         return f"{start} to {high:g}" if high is not None else start + " or more" * ("minimum" in schema)
     words = {"boolean": "true, false", "string": "text", "object": "mapping", "integer": "whole number"}
     kinds = schema.get("type", "anything")
-    named = (words.get(kind, kind) for kind in (kinds if isinstance(kinds, list) else [kinds]))
+    named = (words.get(kind, str(kind)) for kind in (kinds if isinstance(kinds, list) else [kinds]))
     return str(schema.get("x-words") or schema.get("format") or " or ".join(named))
