@@ -204,7 +204,7 @@ def test_a_bad_value_or_a_failing_stage_is_named_and_the_server_lives_on(plugin)
     assert "no frame 200" in plugin.ask("view", looking | {"first": 200})[1]["error"]
     assert "beyond the picture" in plugin.ask("view", looking | {"area": [14, 0, 4, 4]})[1]["error"]
     assert (plugin.view(chain(level="7"), (0, 0, 4, 4), 50)[1] == 57).all()
-    assert (plugin.view(chain(level="7"), (0, 0, 4, 4), 50, "removed")[1] == 128 - 4 * 7).all()
+    assert (plugin.view(chain(level="7"), (0, 0, 4, 4), 50, "removed")[1] == 128 - 3 * 7).all()
     assert (plugin.view(None, (0, 0, 4, 4), 50, base=chain())[1] == 50).all()
 
 

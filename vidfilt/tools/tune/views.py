@@ -18,7 +18,7 @@ from vidfilt.tools.alike import made_like, rounded, source_frame, with_matrix
 
 Show = Literal["result", "removed", "noise"]
 
-REMOVED_GAIN = 4
+REMOVED_GAIN = 3
 NOISE_COLOURS = (13, 8, 60), (90, 22, 120), (185, 55, 95), (243, 130, 40), (250, 245, 150)  # from none to most
 _NOISE_SCALES = 1, 2, 5, 10, 20, 50, 100, 255
 _NOISE_CELL = 4  # pixels whose mean brightness is taken, so that the map is not itself noisy

@@ -19,7 +19,12 @@ export class Timeline {
   draw({ cuts, noise, read, total, done, problem }) {
     const x = (frame) => (WIDTH * frame) / Math.max(1, total - 1);
     const levels = noise.map(([, sigma]) => sigma), most = Math.max(...levels), top = Math.max(1, 1.2 * most);
-    const points = noise.map(([frame, sigma]) => [x(frame), HEIGHT * (1 - sigma / top)]);
+    const y = (sigma) => HEIGHT * (1 - sigma / top);
+    // Between two measurements the level steps at a cut, if there is one, and drifts if not.
+    const points = noise.flatMap(([frame, sigma], number) => {
+      const [before, old] = noise[number - 1] ?? [frame], cut = cuts.find((each) => before < each && each <= frame);
+      return [...(cut ? [[x(cut), y(old)], [x(cut), y(sigma)]] : []), [x(frame), y(sigma)]];
+    });
     if (points.length) {
       const end = done ? WIDTH + 2 : points.at(-1)[0];
       const outline = [[-2, HEIGHT + 9], [-2, points[0][1]], ...points, [end, points.at(-1)[1]], [end, HEIGHT + 9]];
