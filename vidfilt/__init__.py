@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from vidfilt.core.resample import resize
     from vidfilt.jobs.api import Pipeline, denoise
     from vidfilt.jobs.ondemand.server import FrameServer
-    from vidfilt.media.own_sink import Sink
-    from vidfilt.media.own_source import Source
+    from vidfilt.media.own.sink import Sink
+    from vidfilt.media.own.source import Source
     from vidfilt.native.jit import kernel
     from vidfilt.native.model import Model
     from vidfilt.native.threads import in_parallel, parallel
@@ -39,8 +39,8 @@ if TYPE_CHECKING:
     from vidfilt.stages.surveyor import Surveyor
 
 _MODULES = {
-    "media.own_sink": "Sink",
-    "media.own_source": "Source",
+    "media.own.sink": "Sink",
+    "media.own.source": "Source",
     "core.conversion": "convert_colour",
     "core.resample": "resize",
     "stages.surveyor": "Surveyor",

@@ -108,6 +108,17 @@ def test_a_journal_of_version_1_opens_and_a_later_one_is_refused():
         Journal.load(folder)
 
 
+def test_segments_of_the_first_release_are_kept_until_the_user_gives_them_up():
+    folder = Path(shutil.copytree(Path(__file__).parents[1] / "data" / "journal-v1", folder_for("out.mkv")))
+    source = make("in.mkv", frames=40)
+    with pytest.raises(VidfiltError, match=r"begun by another vidfilt \(0\.1\.0\).*Install that to carry on"):
+        smear().run(source, "out.mkv", resume=True)
+    assert (folder / "00000.segment").exists()
+    report = smear().run(source, "out.mkv", resume=True, overwrite=True)
+    assert "starts again" in report.warnings[0]
+    assert report.data["segments"]["reused"] == 0
+
+
 def test_a_folder_skips_what_is_finished_and_outlasts_a_bad_file(cli):
     Path("in/deep").mkdir(parents=True)
     make("in/deep/b.mpg", frames=7)

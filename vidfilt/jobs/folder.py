@@ -11,9 +11,9 @@ from pathlib import Path
 
 from vidfilt.core.errors import Cancelled, PipelineError, VidfiltError
 from vidfilt.jobs.segmented import Progress
-from vidfilt.media.claims import sink_for, source_for
 from vidfilt.media.containers import is_writable
 from vidfilt.media.outputs import writing
+from vidfilt.media.own.claims import sink_for, source_for
 from vidfilt.pipeline.graph import Node
 from vidfilt.stages.job import Job, Report, log
 

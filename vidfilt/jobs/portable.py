@@ -11,9 +11,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vidfilt.media.claims import claimants
 from vidfilt.media.names import local_path
 from vidfilt.media.outputs import files_of
+from vidfilt.media.own.claims import claimants
 from vidfilt.pipeline.graph import Node, Wire
 from vidfilt.pipeline.reader import Place
 from vidfilt.stages.job import Job
@@ -23,6 +23,8 @@ from vidfilt.stages.surveyor import Surveyor
 
 _SAMPLES = 16
 _SAMPLE_BYTES = 1 << 16
+VIDFILT = "the version of vidfilt"
+FACTS = "the version of a segment's facts"  # raise it when `task` stores others
 _LIBRARIES = "vidfilt", "av"
 
 
@@ -68,6 +70,7 @@ class PortableJob:
         inputs = files_of(self.source)
         stamps = [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, inputs)]
         found = {
+            FACTS: "2",
             "the input": hashlib.sha256(f"{stamps} {_digest(inputs[0])}".encode()).hexdigest()[:32],
             "the pipeline": json.dumps([(step.name, step.inputs) for step in self.steps]),
             **{f"the version of {name}": number for name, number in self.versions.items()},

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from vidfilt.core.errors import VidfiltError
 from vidfilt.jobs import cutting, summary
 from vidfilt.jobs.journal import NAME, Journal, claimed, clear, folder_for, note_temporaries
-from vidfilt.jobs.portable import PortableJob
+from vidfilt.jobs.portable import FACTS, VIDFILT, PortableJob
 from vidfilt.jobs.segment_file import facts_of, packets_of, sync
 from vidfilt.jobs.task import Task, make_segment
 from vidfilt.media.names import is_stream
@@ -116,7 +116,11 @@ class Segmented:
             return journal
         if not any(self._folder.glob("*.segment")):
             return None
-        if changed:
+        if VIDFILT in changed or FACTS in changed:  # then the presets may differ too, through no doing of the user's
+            earlier = f"another vidfilt ({journal.identity.get(VIDFILT, 'unknown')})"
+            problem = f"{job.destination} was begun by {earlier}, whose segments cannot be joined with this one's"
+            remedy = "Install that"
+        elif changed:
             what = "the pipeline" if "the pipeline" in changed else " and ".join(changed)
             problem, remedy = f"{what} changed since {job.destination} was begun", "Put that back"
         else:

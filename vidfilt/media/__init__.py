@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Literal
 
 from vidfilt.core.clip import Clip
 from vidfilt.core.frame import Format, Frame
-from vidfilt.media.claims import sink_for, source_for, stand_in
 from vidfilt.media.logs import ffmpeg_log
 from vidfilt.media.outputs import safe_output, write_at_end
+from vidfilt.media.own.claims import sink_for, source_for, stand_in
 from vidfilt.stages.job import Job
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from vidfilt.core.errors import suggest
-from vidfilt.media.own_sink import Sink
-from vidfilt.media.own_source import Source
+from vidfilt.media.own.sink import Sink
+from vidfilt.media.own.source import Source
 from vidfilt.pipeline.reader import MAX_VALUES, Item, Place, read_file
 from vidfilt.pipeline.substitution import substitute
 from vidfilt.stages.parameters import canonical

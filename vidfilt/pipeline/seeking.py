@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from vidfilt.core.clip import Clip
-from vidfilt.media.own_source import Source
+from vidfilt.media.own.source import Source
 from vidfilt.media.segments import FrameIndex, JoinJob, Segment, SegmentJob, Uncuttable
 from vidfilt.pipeline.graph import Node
 from vidfilt.pipeline.wiring import wired

@@ -12,11 +12,11 @@ from typing import Any
 from vidfilt.core.clip import Clip
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Frame
-from vidfilt.media.claims import sink_for
 from vidfilt.media.containers import container_for
 from vidfilt.media.names import is_stream
 from vidfilt.media.outputs import check_output, inputs_of
-from vidfilt.media.own_sink import Sink
+from vidfilt.media.own.claims import sink_for
+from vidfilt.media.own.sink import Sink
 from vidfilt.media.segments import FrameIndex, Uncuttable
 from vidfilt.native import threads
 from vidfilt.pipeline import spans

@@ -8,7 +8,7 @@ from fractions import Fraction
 from vidfilt.core.clip import Clip
 from vidfilt.core.frame import Frame
 from vidfilt.media.names import is_stream
-from vidfilt.media.own_source import Source as SourceStage
+from vidfilt.media.own.source import Source as SourceStage
 from vidfilt.media.segments import FrameIndex, Uncuttable
 from vidfilt.pipeline import spans
 from vidfilt.pipeline.graph import Node

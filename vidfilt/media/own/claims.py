@@ -3,8 +3,8 @@
 from typing import TypeVar
 
 from vidfilt.core.errors import PipelineError
-from vidfilt.media.own_sink import Sink
-from vidfilt.media.own_source import Source
+from vidfilt.media.own.sink import Sink
+from vidfilt.media.own.source import Source
 from vidfilt.stages.registry import Registry
 
 End = TypeVar("End", Source, Sink)
