@@ -21,6 +21,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from footage import registry, stack
 from vidfilt import Clip, Format, Frame, FrameServer, Pipeline
+from vidfilt.cli.options import flag_items
 from vidfilt.jobs.api import nodes_of
 from vidfilt.media import read_clip
 from vidfilt.testing import moving_scene
@@ -245,11 +246,17 @@ def test_colours_follow_the_tags_without_dither(matrix, red, blue, full):
     assert picture.pixels.shape == (21, 30, 4) and (picture.pixels == (191, 64, 20, 255)).all()
 
 
-@pytest.mark.parametrize("name", sorted(registry().pipelines))
-def test_the_yaml_of_every_shipped_pipeline_is_the_same_graph(name):
-    tunable = Tunable(name, {}, registry())
-    again = Pipeline.parse(tunable.yaml({}), registry=registry())
-    graphs = [[(dict(node.stage), node.inputs) for node in nodes_of(each)] for each in (tunable.pipeline({}), again)]
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [*((name, {}) for name in registry().pipelines), ("restore", {"preset": "best", "bm3d.radius": "2"})],
+)
+def test_the_yaml_of_every_shipped_pipeline_is_the_same_graph(name, settings):
+    tunable = Tunable(name, flag_items(settings), registry())
+    again = Pipeline.parse(tunable.yaml(tunable.start), registry=registry())
+    graphs = [
+        [(dict(node.stage), node.inputs) for node in nodes_of(each)]
+        for each in (tunable.pipeline(tunable.start), again)
+    ]
     assert graphs[0] == graphs[1]
 
 

@@ -30,13 +30,15 @@ class _Focused(Stage):
 
     frames: tuple[int, int]
     area: Area
+    margin: int
     height: int  # of the whole picture
 
     def apply(self, spectrum: Spectrum) -> Spectrum:
-        left, top, width, height = self.area
-        if spectrum.format.height < self.height:  # a field
+        (left, top, width, height), margin = self.area, self.margin
+        if spectrum.format.height < self.height:  # a field, in whose lines later stages may count their margin
             top, height = top // 2, height // 2 + 2
-        return focused(spectrum, Focus(range(*self.frames), (left, top, width, height)))
+        area = left - margin, top - margin, width + 2 * margin, height + 2 * margin
+        return focused(spectrum, Focus(range(*self.frames), area))
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,8 +122,7 @@ class Plan:
             for place, wire in enumerate(node.inputs):
                 if wire and margin is not None and self._synthesises(node, wire):
                     wanted = trimmed[number].wanted[place]
-                    wider = area[0] - margin, area[1] - margin, area[2] + 2 * margin, area[3] + 2 * margin
-                    stage = _Focused(frames=(wanted.start, wanted.stop), area=wider, height=height)
+                    stage = _Focused(frames=(wanted.start, wanted.stop), area=area, margin=margin, height=height)
                     built.append(replace(node, stage=stage, inputs=[inputs[place]], outputs=[Port("out", Spectrum)]))
                     inputs[place] = _first_output(built, -1)
                     narrowed.add(len(built) - 1)
@@ -147,8 +148,8 @@ class Plan:
             known = [each for each in after[number] if each is not None]
             if own is None or len(known) < len(after[number]) or not stage.splittable:
                 margins.insert(0, None)
-            else:  # twice as far, since a pixel of a field, or of chroma, is two of the picture's
-                margins.insert(0, max(known, default=0) + 2 * own + 4 * bool(own))
+            else:
+                margins.insert(0, max(known, default=0) + own)
             for wire in node.wires:
                 after[wire.node].append(margins[0])
         return margins

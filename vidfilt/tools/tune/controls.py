@@ -7,7 +7,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from vidfilt.core.errors import PipelineError
@@ -34,7 +34,6 @@ class Control:
     whole: bool = False
     bounds: tuple[float | None, float | None] = (None, None)
     slider: tuple[float, float, float] | None = None  # from, to and step
-    uses: Sequence[Use] = field(default=(), repr=False)  # where it is the whole of a value
 
     def objection(self, text: str) -> str | None:
         """Why the page may not send this. Whether it is in range is for the stage to say."""
@@ -49,16 +48,19 @@ class Control:
         return f"Give {' or '.join(['a number', *self.words])}."
 
 
-def controls_of(recipe: Recipe, registry: Registry) -> list[Control]:
-    """One for each of the pipeline's parameters, and then for each that its stages have besides."""
-    steps = _flattened(recipe, {}, registry)
+def controls_of(recipe: Recipe, given: Mapping[str, Item], registry: Registry) -> list[Control]:
+    """One for each of the pipeline's parameters, and then for each that its stages have besides.
+
+    `given` are parameters that have been set, which can choose the pipelines that this one uses.
+    """
+    steps = flattened(recipe, given, registry)
     schemas = [parameter_schemas(registry.stages[s.name], registry) if s.name in registry.stages else {} for s in steps]
     controls, taken = [], set[Use]()
     for name, item in recipe.parameters.items():
-        whole, within = _uses(recipe, name, registry)
+        whole, within = _uses(recipe, given, name, registry)
         taken.update(whole, within)
         found = [schemas[number].get(key, {}) for number, key in (*whole, *within)]
-        control = Control(name, as_yaml(item.plain()), uses=whole)
+        control = Control(name, as_yaml(item.plain()))
         if found and not any(_names_a_file(key, each) for (_, key), each in zip(whole + within, found, strict=True)):
             control = _described(control, found[0]) if whole else control
             if control.kind == "fixed" and _NUMBER.fullmatch(control.default):
@@ -77,17 +79,17 @@ def controls_of(recipe: Recipe, registry: Registry) -> list[Control]:
     return [replace(each, slider=_slider(each, controls)) if each.kind == "number" else each for each in controls]
 
 
-def _flattened(recipe: Recipe, given: Mapping[str, Item], registry: Registry) -> list[Step]:
+def flattened(recipe: Recipe, given: Mapping[str, Item], registry: Registry) -> list[Step]:
     flattener = Flattener(registry)
     flattener.add(recipe, given)
     return flattener.steps
 
 
-def _uses(recipe: Recipe, name: str, registry: Registry) -> tuple[list[Use], list[Use]]:
+def _uses(recipe: Recipe, given: Mapping[str, Item], name: str, registry: Registry) -> tuple[list[Use], list[Use]]:
     """Where a parameter is a whole value, and where it is a part of one."""
     mark = Item(_MARK, Place(name))
     try:
-        steps = _flattened(recipe, {name: mark}, registry)
+        steps = flattened(recipe, {**given, name: mark}, registry)
     except PipelineError:  # it names a pipeline or a stage
         return [], []
     values = [((number, key), item) for number, step in enumerate(steps) for key, item in step.values.items()]

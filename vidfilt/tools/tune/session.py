@@ -100,7 +100,7 @@ class Session:
             for key, control in tunable.controls.items():
                 if key in tunable.fixed:
                     control = replace(control, kind="fixed", default=as_yaml(tunable.fixed[key].plain()))
-                yield {name: value for name, value in asdict(control).items() if name != "uses"}
+                yield asdict(control)
 
         format = self._root.format
         return {

@@ -17,7 +17,7 @@ from vidfilt.stages.parameters import canonical
 from vidfilt.stages.registry import Registry
 from vidfilt.stages.stage import given_values, ports
 from vidfilt.tools.documents import AsTyped, completed
-from vidfilt.tools.tune.controls import controls_of
+from vidfilt.tools.tune.controls import controls_of, flattened
 
 
 class BadValue(PipelineError):
@@ -33,7 +33,8 @@ class Tunable:
         """`settings` are the command line's. Those that have a control are where it starts, and the rest stay."""
         self._registry = registry
         self.recipe, self.runs_as_it_is = completed(name, registry)
-        self.controls = {control.key: control for control in controls_of(self.recipe, registry)}
+        given = self._parameters(settings)
+        self.controls = {control.key: control for control in controls_of(self.recipe, given, registry)}
         self.start: dict[str, str] = {}
         self.fixed: dict[str, Item] = {}
         for key, item in settings.items():
@@ -42,6 +43,9 @@ class Tunable:
                 self.start[control.key] = text
             else:
                 self.fixed[key] = item
+
+    def _parameters(self, settings: Mapping[str, Item]) -> dict[str, Item]:
+        return {canonical(key): item for key, item in settings.items() if canonical(key) in self.recipe.parameters}
 
     def settings(self, values: Mapping[str, str]) -> dict[str, Item]:
         """What to set for the page's values. An empty one leaves the pipeline's own."""
@@ -69,11 +73,14 @@ class Tunable:
         ids = _ids(nodes)
         entries = [{key: _plain(value) for key, value in given_values(node.stage).items()} for node in nodes]
         parameters = {}
-        for key, control in self.controls.items():
-            found = [getattr(nodes[number].stage, name) for number, name in control.uses]
+        given = self.recipe.parameters | self._parameters(self.settings(values))
+        steps = flattened(self.recipe, given, self._registry)
+        for key, item in given.items():
+            uses = [(n, name) for n, step in enumerate(steps) for name, each in step.values.items() if each is item]
+            found = [getattr(nodes[number].stage, name) for number, name in uses]
             if found and all(each == found[0] for each in found):
                 parameters[key] = _plain(found[0], escaped=False)
-                for number, name in control.uses:
+                for number, name in uses:
                     entries[number][name] = f"${key}"
         stages: list[object] = []
         for number, (node, entry) in enumerate(zip(nodes, entries, strict=True)):
