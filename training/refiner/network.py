@@ -8,6 +8,10 @@ from torch.nn import functional
 
 from vidfilt_refine.maps import COUNT, FINE, OUTPUTS
 
+# For each output of each fine map, the row of the last layer that gives its share: one for luma, and one for chroma.
+SHARES = torch.tensor([OUTPUTS + 2 * number + (output >= 4) for number in range(FINE) for output in range(OUTPUTS)])
+SUM = torch.eye(OUTPUTS).repeat(1, FINE)[..., None, None]
+
 
 class Residual(nn.Sequential):
     def __init__(self, width: int, *sizes: int) -> None:
@@ -28,7 +32,7 @@ class Refiner(nn.Module):
     the maps need not pass through its narrow layers.
     """
 
-    def __init__(self, widths: tuple[int, int, int] = (24, 32, 48)) -> None:
+    def __init__(self, widths: tuple[int, int, int] = (16, 32, 48)) -> None:
         super().__init__()
         a, b, c = widths
         self.head, self.tail = nn.Conv2d(COUNT, a, 1), nn.Conv2d(a, OUTPUTS + 2 * FINE, 1)
@@ -48,11 +52,10 @@ class Refiner(nn.Module):
         x = self.bottom(x)
         for block, up in zip(self.after, self.up, strict=True):
             x = block(skips.pop() + functional.interpolate(up(x), scale_factor=2.0))
-        x = 0.2 * self.tail(x)
-        luma, chroma, *shares = x.split([4, 2, *[1] * 2 * FINE], 1)
-        fine = maps[:, : OUTPUTS * FINE].split([4, 2] * FINE, 1)
-        parts = [share * each for share, each in zip(shares, fine, strict=True)]
-        return torch.cat([sum(parts[::2], luma), sum(parts[1::2], chroma)], 1)
+        weight, bias = 0.2 * self.tail.weight, 0.2 * self.tail.bias
+        shares = functional.conv2d(x, weight[SHARES], bias[SHARES])
+        blend = functional.conv2d(shares * maps[:, : len(SHARES)], SUM)
+        return functional.conv2d(x, weight[:OUTPUTS], bias[:OUTPUTS]) + blend
 
 
 def export(net: Refiner, path: Path) -> None:
