@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from vidfilt.native.jit import kernel
     from vidfilt.native.model import Model
     from vidfilt.native.threads import in_parallel, parallel
+    from vidfilt.native.vectors import Emitter, routine
     from vidfilt.spectral.blocks import Blocks
     from vidfilt.spectral.rules import Gain
     from vidfilt.spectral.spectrum import Spectrum, shrink_rule
@@ -68,16 +69,17 @@ _MODULES = {
     "spectral.transform": "Transform",
     "stages.stage": "Stage",
     "native.threads": "in_parallel parallel",
+    "native.vectors": "Emitter routine",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 __all__ = [
-    "AlignedFilter", "Alignment", "BlockMeans", "Blocks", "Clip", "Format", "Frame", "FrameFilter", "FrameServer",
-    "Gain", "Job", "Meter", "Metric", "Model", "Motion", "NoiseProfile", "Pipeline", "PipelineError", "Plane",
-    "PlaneNoise", "Registered", "Registry", "Report", "Scoreboard", "Sink", "Source", "Spectrum", "Stage", "Surveyor",
-    "Time", "Transform", "VidfiltError", "Window", "WindowFilter", "align", "convert_colour", "denoise", "hookimpl",
-    "in_parallel", "kernel", "load_registry", "neighbourhoods", "new_plane", "paired", "parallel", "resize",
-    "shrink_rule",
+    "AlignedFilter", "Alignment", "BlockMeans", "Blocks", "Clip", "Emitter", "Format", "Frame", "FrameFilter",
+    "FrameServer", "Gain", "Job", "Meter", "Metric", "Model", "Motion", "NoiseProfile", "Pipeline", "PipelineError",
+    "Plane", "PlaneNoise", "Registered", "Registry", "Report", "Scoreboard", "Sink", "Source", "Spectrum", "Stage",
+    "Surveyor", "Time", "Transform", "VidfiltError", "Window", "WindowFilter", "align", "convert_colour", "denoise",
+    "hookimpl", "in_parallel", "kernel", "load_registry", "neighbourhoods", "new_plane", "paired", "parallel", "resize",
+    "routine", "shrink_rule",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -4,7 +4,6 @@ A cell moves as a whole, so its interpolation is separable and reads whole rows:
 Importing this module imports numba.
 """
 
-from collections.abc import Sequence
 from functools import reduce
 from operator import add
 from typing import Any
@@ -62,10 +61,6 @@ def lanczos(taps: int) -> Floats:
 SHORT, LONG = lanczos(4), lanczos(8)
 
 
-def _dot(a: Sequence[Vector], b: Sequence[Vector]) -> Vector:
-    return reduce(add, (x * y for x, y in zip(a, b, strict=True)))
-
-
 def _rows(code: Emitter, pointer: Any, stride: Any, count: int) -> list[Any]:
     return [code.at(pointer, stride, row) for row in range(count)]
 
@@ -77,10 +72,10 @@ def _interpolator(size: int, taps: int) -> Any:
         starts = _rows(code, source, stride, size + taps - 1)
         for start in starts[-size:]:  # the processor follows no more than a few rows by itself
             code.prefetch(code.at(start, AHEAD))
-        rows = [_dot(weights, [code.load(start, tap) for tap in range(taps)]) for start in starts]
+        rows = [code.dot(weights, [code.load(start, tap) for tap in range(taps)]) for start in starts]
         weights = [code.broadcast(down, tap) for tap in range(taps)]
         for y, start in enumerate(_rows(code, result, pitch, size)):
-            code.store(start, 0, _dot(weights, rows[y : y + taps]))
+            code.store(start, 0, code.dot(weights, rows[y : y + taps]))
 
     return interpolate
 
@@ -103,7 +98,7 @@ def structure(code: Emitter, here: Any, stride: Any) -> list[Any]:
     _, y, x = _gradients(code, here, stride)
     for start in _rows(code, here, stride, CELL):
         code.prefetch(code.at(start, AHEAD))
-    return code.totals([_dot(y, y), _dot(x, y), _dot(x, x), reduce(add, y), reduce(add, x)])
+    return code.totals([code.dot(y, y), code.dot(x, y), code.dot(x, x), reduce(add, y), reduce(add, x)])
 
 
 @routine(CELL, types.UniTuple(SCALAR, 4), FLOATS, INDEX, FLOATS)
@@ -111,14 +106,14 @@ def difference(code: Emitter, here: Any, stride: Any, there: Any) -> list[Any]:
     """The sums tt, yt, xt and t of a cell's difference from another."""
     rows, y, x = _gradients(code, here, stride)
     t = [row - code.load(there, CELL * n) for n, row in enumerate(rows)]
-    return code.totals([_dot(t, t), _dot(y, t), _dot(x, t), reduce(add, t)])
+    return code.totals([code.dot(t, t), code.dot(y, t), code.dot(x, t), reduce(add, t)])
 
 
 @routine(TRIES, INDEX, FLOATS, SCALAR, SCALAR)
 def distant(code: Emitter, tries: Any, dy: Any, dx: Any) -> Any:
     """A bit for each candidate that is distinct from a vector. None is, if either is NaN."""
     apart = [code.load(tries) - code.splat(dy), code.load(tries, TRIES) - code.splat(dx)]
-    far = code.builder.fcmp_ordered(">", _dot(apart, apart).value, code.constant(DISTINCT**2))
+    far = code.builder.fcmp_ordered(">", code.dot(apart, apart).value, code.constant(DISTINCT**2))
     return code.builder.zext(code.builder.bitcast(far, ir.IntType(TRIES)), I64)
 
 

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import reduce
+from itertools import zip_longest
 from typing import Any
 
 from llvmlite import ir
@@ -68,6 +70,14 @@ class Vector:
             raw = self.code.multiply_add(rest.raw, self.code.constant(ratio), base.raw)
         return Vector(self.code, raw, base.factor)
 
+    def __truediv__(self, other: "Vector") -> "Vector":
+        return Vector(self.code, self.code.builder.fdiv(self.value, other.value))
+
+    def __gt__(self, other: "Vector") -> "Vector":
+        """1 in the lanes where it is greater, and 0 in the others."""
+        code, greater = self.code, self.code.builder.fcmp_ordered(">", self.value, other.value)
+        return Vector(code, code.builder.select(greater, code.constant(1.0), code.constant(0.0)))
+
     def __neg__(self) -> "Vector":
         return self * -1.0
 
@@ -76,7 +86,10 @@ class Vector:
 
 
 class Emitter:
-    """Loads, stores, shuffles and loops for vectors of one width."""
+    """Writes the code of a `routine`: loads, stores, shuffles and loops for float32 vectors of one width.
+
+    The vectors that it gives take +, -, *, / and >. Nothing checks bounds.
+    """
 
     def __init__(self, builder: Any, lanes: int) -> None:
         self.builder, self.lanes = builder, lanes
@@ -89,6 +102,10 @@ class Emitter:
     def constant(self, number: float) -> Any:
         return ir.Constant(self.type, [number] * self.lanes)
 
+    def vector(self, value: Any) -> Vector:
+        """From a number, or from an LLVM value."""
+        return Vector(self, self.constant(float(value)) if isinstance(value, int | float) else value)
+
     def multiply_add(self, a: Any, b: Any, c: Any) -> Any:
         kind = ir.FunctionType(self.type, [self.type] * 3)
         name = f"llvm.fmuladd.v{self.lanes}f32"
@@ -98,6 +115,13 @@ class Emitter:
         """The address `index * times` floats after a pointer."""
         offset = I64(index * times) if isinstance(index, int) else self.builder.mul(index, I64(times))
         return self.builder.gep(pointer, [offset])
+
+    def element(self, array: Any, *place: Any) -> tuple[Any, Any]:
+        """The address of `array[place]` in a C-contiguous float32 array, and the length of a row."""
+        sizes, index = cgutils.unpack_tuple(self.builder, array.shape), I64(0)
+        for size, step in zip_longest(sizes, place, fillvalue=I64(0)):
+            index = self.builder.add(self.builder.mul(index, size), step)
+        return self.builder.gep(array.data, [index]), sizes[-1]
 
     def address(self, table: Any, index: int) -> Any:
         """The floats that an entry of a table of addresses points to."""
@@ -174,6 +198,12 @@ class Emitter:
             value = self.builder.fadd(value, self.shuffle(value, value, [i ^ step for i in range(self.lanes)]))
         return self.builder.extract_element(value, I32(0))
 
+    def dot(self, a: Sequence[Vector], b: Sequence[Vector]) -> Vector:
+        """The sum of products, lane by lane, in whatever order LLVM finds quickest."""
+        flags = (*FUSABLE, "reassoc")
+        products = (self.builder.fmul(x.value, y.value, flags=flags) for x, y in zip(a, b, strict=True))
+        return Vector(self, reduce(lambda x, y: self.builder.fadd(x, y, flags=flags), products))
+
     def totals(self, vectors: Sequence[Vector]) -> list[Any]:
         """The sum of each vector's lanes, all at once. It takes as many vectors as there are lanes, or fewer."""
         sums = [each.value for each in (*vectors, *[self.zero] * (self.lanes - len(vectors)))]
@@ -192,12 +222,24 @@ class Emitter:
 
 
 def routine(lanes: int, result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Turn a function that emits code into one that numba code calls with a tuple of arguments."""
+    """Turn a function that emits vector code into one that a `kernel` calls. numba leaves short loops scalar.
+
+    The function gets an `Emitter` of so many lanes, and the call's arguments as LLVM values. `result` and `arguments`
+    are numba's types. Without `arguments`, integers come as indices and arrays as `Emitter.element` takes them.
+    """
 
     def define(emit: Callable[..., Any]) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            given = zip(cgutils.unpack_tuple(builder, values[0]), signature.args[0], arguments, strict=True)
-            value = emit(Emitter(builder, lanes), *(context.cast(builder, *each) for each in given))
+            def converted(value: Any, kind: Any, wanted: Any) -> Any:
+                if isinstance(kind, types.Array):
+                    return context.make_array(kind)(context, builder, value)
+                if wanted is None:
+                    wanted = INDEX if isinstance(kind, types.Integer) else kind
+                return context.cast(builder, value, kind, wanted)
+
+            kinds = signature.args[0]
+            given = zip(cgutils.unpack_tuple(builder, values[0]), kinds, arguments or [None] * len(kinds), strict=True)
+            value = emit(Emitter(builder, lanes), *(converted(*each) for each in given))
             return context.make_tuple(builder, result, value) if isinstance(value, list) else value
 
         def typer(_: Any, *values: Any) -> Any:
