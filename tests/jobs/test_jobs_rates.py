@@ -13,7 +13,7 @@ import pytest
 
 from footage import clip_of, frames_of, run
 from job_tools import contents, hidden, make, one_pass, registry, short_segments, smear  # noqa: F401
-from vidfilt import Clip, Job, Pipeline, Stage, Surveyor, VidfiltError, neighbourhoods
+from vidfilt import Clip, Job, Pipeline, Stage, Surveyor, VidfiltError, load_registry, neighbourhoods
 from vidfilt.media import read_clip, write_at_end
 from vidfilt.pipeline import spans
 
@@ -242,3 +242,19 @@ def test_a_ratio_that_is_no_fraction_is_refused(monkeypatch):
     monkeypatch.setattr(Decimate, "frame_ratio", 0.8)
     with pytest.raises(VidfiltError, match=r"frame_ratio of decimate is 0\.8"):
         Pipeline(["decode", Decimate()], registry=registry())
+
+
+def test_a_wording_is_for_its_own_plugin_and_cannot_fail_the_job():
+    class Rival(Stage):
+        def apply(self, clip: Clip, job: Job) -> Clip:
+            job.record("noise", 3)
+            return clip
+
+    known, frames = load_registry(), frames_of(np.zeros((1, 2, 2)))
+    report = Pipeline(["decode", Rival()], registry=known).run(clip_of(frames))
+    assert (report.summary, report.warnings) == ({"noise": "3"}, [])
+    known.add(Rival)
+    known.add_wording("noise", lambda data, stage: data["y"])
+    report = Pipeline(["decode", "rival"], registry=known).run(clip_of(frames))
+    assert report.summary == {"noise": "3"}
+    assert "TypeError" in report.warnings[0]

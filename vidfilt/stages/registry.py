@@ -43,11 +43,11 @@ class Registry:
         self.metrics: dict[str, type[Metric]] = {}
         self.windows: dict[str, Callable[[int], ArrayLike]] = {}
         self.noise_estimators: dict[str, NoiseEstimator] = {}
-        self.wordings: dict[str, Wording] = {}
         self.pipelines: dict[str, Path] = {}
         self.plugins: dict[str, str] = {}  # the version of each that loaded
         self.problems: list[str] = []
         self._owners: dict[tuple[str, str], str] = {}
+        self._wordings: dict[tuple[str | None, str], Wording] = {}  # by plugin and topic
         self._loading = "vidfilt"
 
     def add(self, *classes: type[Stage] | type[Metric]) -> None:
@@ -68,8 +68,14 @@ class Registry:
         self._claim("noise_estimators", name, estimator)
 
     def add_wording(self, topic: str, wording: Wording) -> None:
-        """Add a function from a topic's data, and the stage that reported it, to its line in the summary, or None."""
-        self._claim("wordings", topic, wording)
+        """Add a function from a topic's data, and the stage that reported it, to its line in the summary, or None.
+
+        It words only what this plugin's stages report.
+        """
+        self._wordings[self._loading, topic] = wording
+
+    def _wording(self, stage: Stage, topic: str) -> Wording | None:
+        return self._wordings.get((self._owners.get(("stages", canonical(stage.name))), topic))
 
     def add_pipelines(self, folder: str | Path) -> None:
         """Add each YAML file of a folder, under its name without the extension."""

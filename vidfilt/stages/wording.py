@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from vidfilt.stages.job import Job, Report
-from vidfilt.stages.parameters import canonical
 from vidfilt.stages.stage import Stage
 
 
@@ -13,11 +12,19 @@ def conclude(job: Job, stages: Sequence[Stage]) -> None:
     word_own_topics(job.report)
     for node, topic, data in job._tallies.results():
         job.report.data[topic] = data = stages[node].finish_data(topic, data)
-        wording = job.registry.wordings.get(canonical(topic))
-        if words := wording(data, stages[node]) if wording else plain_words(data):
+        if words := _words(job, stages[node], topic, data):
             job.report.summary[topic] = words
     for ending in job._endings:
         ending()
+
+
+def _words(job: Job, stage: Stage, topic: str, data: Any) -> str | None:
+    if wording := job.registry._wording(stage, topic):
+        try:
+            return wording(data, stage)
+        except Exception as error:  # a line of the summary must not cost the finished video
+            job.warn(f"the wording of '{topic}' for {stage.name} failed: {type(error).__name__}: {error}.")
+    return plain_words(data)
 
 
 def word_own_topics(report: Report) -> None:
