@@ -1,5 +1,5 @@
 version: 1
-description: The cleanest preset. A denser pass than balanced's guides a Wiener pass over matched patches.
+description: The cleanest preset. A denser pass than balanced's guides a Wiener pass, and a small network mends the rest.
 parameters:
   sigma: auto
   profile:
@@ -21,7 +21,8 @@ stages:
   - neighbourhood_shrink: {gate: 1.1}
   - ms2t_synthesis
   - mean_compensation: {id: guide}
-  - bm3d: {from: {clip: noisy, guide: guide}, radius: 5, step: 6}
+  - bm3d: {id: matched, from: {clip: noisy, guide: guide}, radius: 2, step: 6}
+  - refine: {from: {clip: matched, source: noisy}, strength: $strength, chroma_strength: $chroma_strength}
   - restore_colour
   - keep_grain: {share: $keep_grain}
   - encode

@@ -44,7 +44,7 @@ class Span:
         """A tile's rim is wrong, because the model could not see beyond it. So a quarter of the overlap is unused."""
         overlap = max(scale * (self.size - self.step), 1e-6)
         rise = np.clip((np.arange(scale * self.size) + 0.5) / overlap * 2 - 0.5, 0, 1).astype(np.float32)
-        return (rise if number else np.ones_like(rise)) * (rise[::-1] if number < self.count - 1 else 1)
+        return np.where(number > 0, rise, 1) * np.where(number < self.count - 1, rise[::-1], 1)
 
     def shares(self, scale: int) -> list[Plane]:
         """The weights, scaled to add up to 1."""

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vidfilt import Alignment, Plane, new_plane
 from vidfilt_refine.loops import doubled, fold, gather, halved, smoothed
@@ -127,5 +128,5 @@ class _PlaneMaps:
     def _write(self, number: int, values: Plane, unit: Plane, factor: float) -> None:
         fold(values, unit, np.float32(factor), self.fine[number])
 
-    def _write_broad(self, number: int, values: Plane) -> None:
-        self.broad[number] = doubled(values) if self.number else values
+    def _write_broad(self, number: int, values: ArrayLike) -> None:
+        self.broad[number] = doubled(np.asarray(values, np.float32)) if self.number else values

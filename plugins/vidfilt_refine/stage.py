@@ -104,7 +104,7 @@ class Refine(Stage):
         around = neighbourhoods(stages["estimate_motion"]().apply(conformed), self.radius)
         work = parallel(lambda each: self._prepared(*each, format.subsampling, format.depth), around)
         result = Clip(format, _mended(work, sizes.tiles((height, width)), format.subsampling, model))
-        return stages["restore_colour"]().apply(result) if rgb else result  # type: ignore[no-any-return]
+        return stages["restore_colour"]().apply(result) if rgb else result
 
     def _prepared(self, frames: Sequence[Frame], middle: int, subsampling: tuple[int, int], depth: int) -> _Work:
         origin: _Origin = frames[middle].notes[_Origin]
@@ -119,7 +119,7 @@ class Refine(Stage):
         ]
         if not any(shares):
             return _Work(origin.frame, shares, None)
-        noise = origin.noise and readings(origin.noise.planes, frames[middle].planes[0], subsampling)
+        noise = readings(origin.noise.planes, frames[middle].planes[0], subsampling) if origin.noise else None
         denoised, noisy = [frame.planes for frame in frames], [frame.notes[_Origin].noisy for frame in frames]
         around = maps.Neighbourhood(denoised, noisy, align(frames, middle), middle, noise, gain)
         return _Work(origin.frame, shares, around)

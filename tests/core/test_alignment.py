@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import uniform_filter
 
 from footage import frames_of, noisy, panning, rms, run, stack, texture
-from vidfilt import AlignedFilter, Alignment, Clip, Format, PipelineError, align
+from vidfilt import AlignedFilter, Alignment, Clip, Format, Motion, PipelineError, align
 from vidfilt.native import tracking
 from vidfilt.stages import aligned
 from vidfilt.testing import check_stage
@@ -52,6 +52,64 @@ def test_a_warp_matches_its_twin(zoom, corner):
     whole = alignment.warp(plane)
     np.testing.assert_allclose(whole, plain_warp(alignment, plane, zoom), atol=1e-3)
     np.testing.assert_array_equal(alignment.warp(plane, np.s_[3:11, 5:-1]), whole[3:11, 5:-1])
+
+
+def plain_search(here, there, guess):
+    """With one guess for all cells, which start at the picture's corner."""
+    rows, columns = (-(-(size + 4) // 8) for size in here.shape)
+    here, found = np.pad(here, 16, "edge").astype(float), np.zeros((7, rows + 2, columns + 2))
+    level = np.eye(64) - tracking.LEVEL
+
+    def cell(i, j, dy=0, dx=0):
+        return here[16 + 8 * i + dy :, 16 + 8 * j + dx :][:8, :8].ravel()
+
+    def change(i, j, vector):
+        whole, phase = np.divmod(np.floor(vector * tracking.PHASES + 0.5).astype(int), tracking.PHASES)
+        y, x = (np.multiply(8, (i, j)) + whole + np.arange(-1, 10)[:, None]).clip(0, np.subtract(there.shape, 1)).T
+        squares = np.lib.stride_tricks.sliding_window_view(there[np.ix_(y, x)], (4, 4))
+        return cell(i, j) - np.einsum("yxij,i,j->yx", squares, *tracking.SHORT[phase]).ravel()
+
+    for i, j in np.ndindex(rows, columns):
+
+        def mismatch(vector, i=i, j=j):
+            return change(i, j, vector) @ level @ change(i, j, vector) + 0.01
+
+        slopes = np.array([cell(i, j, *d) - cell(i, j, *-d) for d in np.eye(2, dtype=int)])
+        matrix, best, least, tried = slopes @ level @ slopes.T, guess, mismatch(guess), [guess]
+        for vector in found[:2, i + 1, j], found[:2, i, j + 1], np.zeros(2):
+            distinct = all(np.hypot(*(vector - each)) > tracking.DISTINCT for each in tried)
+            if distinct and mismatch(best) > tracking.FITS * np.trace(matrix):
+                tried.append(vector)
+                if (cost := tracking.DOUBT * mismatch(vector)) < least:
+                    best, least = vector, cost
+        pull = 2 * tracking.GAIN * slopes @ level
+        step = np.linalg.solve(matrix + tracking.PRIOR * mismatch(best) * np.eye(2), pull @ change(i, j, best))
+        if np.abs(step).max() >= tracking.SETTLED:
+            best = min(best, best + step.clip(-1, 1), key=mismatch)
+        equations = np.array([*matrix[np.triu_indices(2)], *pull @ change(i, j, best)]) / mismatch(best)
+        found[:, i + 1, j + 1] = *best, *equations
+    return found
+
+
+def plain_pool(found):
+    result = np.zeros((found.shape[1] - 2, found.shape[2] - 2, 2))
+    for i, j in np.ndindex(result.shape[:2]):
+        own, near = found[:2, i + 1, j + 1], found[:, i : i + 3, j : j + 3].reshape(7, 9).T
+        apart, matrices = near[:, :2] - own, near[:, [[2, 3], [3, 4]]]
+        shares = (tracking.ALIKE / (tracking.ALIKE + np.square(apart).sum(axis=1))) ** 2
+        pull = shares @ (near[:, 5:] + np.einsum("nij,nj->ni", matrices, apart))
+        matrix = np.tensordot(shares, matrices, 1) + tracking.PRIOR * np.eye(2)
+        result[i, j] = own + np.linalg.solve(matrix, pull).clip(-1, 1)
+    return result
+
+
+def test_the_search_matches_its_twin():
+    frames = frames_of(noisy(panning(texture((44, 52), blur=2), 2, 1.3, -2.6), 3))
+    guess = np.float32([0.1, -1.2])
+    field = np.tile(guess, (6, 7, 1))
+    found = align([frames[0].with_note(Motion(field, field, 8)), frames[1]], 0)[1].vectors
+    twin = plain_pool(plain_search(frames[0].planes[0], frames[1].planes[0], guess))
+    np.testing.assert_allclose(found, twin, atol=0.01)
 
 
 def test_the_mismatch_matches_its_twin():

@@ -1,6 +1,6 @@
 """Simulates footage and denoises it, as the refiner will meet it.
 
-    python -m training.refiner.scenes PICTURES FOLDER FIRST_SEED LAST_SEED
+    python -m training.refiner.scenes PICTURES FOLDER FIRST_SEED LAST_SEED [--frames N]
 
 Each seed gives one file in FOLDER. Files that exist are kept.
 """
@@ -20,6 +20,7 @@ from training.simulator.chance import Pixels, Random, field, log_uniform, pick
 from training.simulator.codecs import Planes
 from vidfilt import Clip, Frame, Job, NoiseProfile, Pipeline, PlaneNoise, Registry, load_registry
 from vidfilt_noise.stage import EstimateNoise
+from vidfilt_refine.stage import Refine
 
 SIZE = 160
 LENGTHS = {26: 0.68, 9: 0.07, 3: 0.03, 1: 0.22}
@@ -100,9 +101,17 @@ class Told(EstimateNoise):
         return clip
 
 
-def scene(random: Random, pictures: Pictures, registry: Registry) -> Scene:
+class Unrefined(Refine):
+    name = "refine"
+
+    def apply(self, clip: Clip, source: Clip, job: Job) -> Clip:
+        source.close()
+        return clip
+
+
+def scene(random: Random, pictures: Pictures, registry: Registry, frames: int | None) -> Scene:
     coded = random.random() < 0.42
-    footage = simulate(random, pictures, pick(random, LENGTHS), SIZE, **CODED if coded else RAW)
+    footage = simulate(random, pictures, frames or pick(random, LENGTHS), SIZE, **CODED if coded else RAW)
     clip = Footage.clip(footage.stored)
     if told := random.random() < (0.35 if coded else 0.6):
         clip = Clip(clip.format, map(Frame.with_note, clip, true_noise(random, footage)))
@@ -112,10 +121,10 @@ def scene(random: Random, pictures: Pictures, registry: Registry) -> Scene:
     with Pipeline.parse(f"version: 1\nstages: [decode, {denoiser}]", registry=registry).stream(
         clip, threads=1
     ) as result:
-        frames = list(result)
-    denoised = [np.array(each) for each in zip(*(frame.planes for frame in frames), strict=True)]
+        made = list(result)
+    denoised = [np.array(each) for each in zip(*(frame.planes for frame in made), strict=True)]
     clips = ([(plane - 128).astype(np.float16) for plane in each] for each in (footage.clean, footage.stored, denoised))
-    return Scene(*clips, [frame.note(NoiseProfile) for frame in frames], (*footage.steps, denoiser, *["told"] * told))
+    return Scene(*clips, [frame.note(NoiseProfile) for frame in made], (*footage.steps, denoiser, *["told"] * told))
 
 
 def load(path: Path) -> Scene:
@@ -127,13 +136,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     for name, kind in ("pictures", Path), ("folder", Path), ("first", int), ("last", int):
         parser.add_argument(name, type=kind)
+    parser.add_argument("--frames", type=int, help="the length of every scene; 1 makes photographs")
     given = parser.parse_args()
     cv2.setNumThreads(1)
     given.folder.mkdir(parents=True, exist_ok=True)
     pictures, registry = Pictures(given.pictures), load_registry()
+    registry.stages[Unrefined.name] = Unrefined
     for seed in range(given.first, given.last):
         if not (path := given.folder / f"{seed}.scene").exists():
-            data = pickle.dumps(tuple(scene(np.random.default_rng([1, seed]), pictures, registry)))
+            data = pickle.dumps(tuple(scene(np.random.default_rng([1, seed]), pictures, registry, given.frames)))
             path.with_suffix(".part").write_bytes(data)
             path.with_suffix(".part").replace(path)
 
