@@ -167,6 +167,16 @@ def test_only_the_stages_after_a_change_run_again(video):
         assert same(changed, whole(chain.set({"gaussian.spread": 2}), video)[80])
 
 
+def test_threads_at_different_places_do_not_spoil_each_others_passes(video):
+    chain = pipeline(Smear(tag="early", pause=0.002), {"gaussian": {}})
+    with FrameServer(chain, video, threads=1) as server, ThreadPoolExecutor(4) as pool:
+        others = [server.set({"gaussian.spread": spread}) for spread in (1, 2, 3, 4)]
+        assert len(
+            list(pool.map(lambda other, first: list(other.frames(first, first + 10)), others, range(0, 140, 40)))
+        )
+    assert seen["early"] <= 4 * 13 + 2 * 3
+
+
 def test_reading_on_or_back_does_not_begin_again_for_each_frame(video):
     with FrameServer(pipeline(Smear()), video, threads=1) as server:
         assert [frame.index for frame in server.frames(100)] == list(range(100, 140))

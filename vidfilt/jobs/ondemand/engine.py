@@ -26,7 +26,6 @@ from vidfilt.stages.registry import Registry
 from vidfilt.stages.stage import Stage
 from vidfilt.stages.surveyor import Surveyor, awaits_survey
 
-_PASSES = 2  # that wait for each piece, so that two places can be read in turn
 _SKIP = 16  # frames that a pass reads through, beyond what a new one would take to get going
 _SEEK = 48  # frames that cost about as much to decode as a seek
 _BACK = 16  # frames that are made at once for someone who steps backwards
@@ -52,6 +51,7 @@ class Engine:
         self._passes: defaultdict[str, list[Pass]] = defaultdict(list)  # the last used comes last
         self._turns: defaultdict[str, threading.RLock] = defaultdict(threading.RLock)
         self._recent: deque[Plan] = deque(maxlen=2)
+        self._calls: list[Plan] = []  # one for each call from outside that is under way
         self._closing: list[threading.Thread] = []
         self._warned: set[str] = set()
         self._lock = threading.Lock()
@@ -78,7 +78,7 @@ class Engine:
             return self._sources[key]
 
     def caller(self, plan: Plan) -> Check:
-        """Begin a call from outside. Passes that serve neither this plan nor the one before are ended."""
+        """Begin a call from outside. Passes that serve neither this plan, the one before nor a call are ended."""
         if self._closed:
             raise VidfiltError("the frame server is closed.")
         epoch = self._epoch
@@ -90,7 +90,7 @@ class Engine:
         with self._lock:
             if plan not in self._recent:
                 self._recent.append(plan)
-                wanted = {key for each in self._recent for key in each.keys} | set(self._sources)
+                wanted = {key for each in (*self._recent, *self._calls) for key in each.keys} | set(self._sources)
                 for key in self._passes.keys() - wanted:
                     self._closing += [each.close() for each in self._passes.pop(key)]
         return check
@@ -143,6 +143,17 @@ class Engine:
         if not self._from_start:
             raise Uncuttable(f"{reason}, so a frame cannot be made without all those before it.")
         self.unsplittable.setdefault(key, reason)
+
+    def serve(self, plan: Plan, number: int, index: int, check: Check) -> Frame | None:
+        """As `frame`, for a call from outside."""
+        check()
+        with self._lock:
+            self._calls.append(plan)
+        try:
+            return self.frame(plan, number, index, check)
+        finally:
+            with self._lock:
+                self._calls.remove(plan)
 
     def frame(self, plan: Plan, number: int, index: int, check: Check) -> Frame | None:
         """None beyond the end."""
@@ -226,7 +237,8 @@ class Engine:
                 opened = self._open_piece(plan, number, start)
         with self._lock:
             self._passes[key].append(opened)
-            surplus = self._passes[key][: None if self._closed else -_PASSES]
+            # Calls at different places must not end each other's passes. One more lets two places be read in turn.
+            surplus = self._passes[key][: None if self._closed else -1 - max(1, len(self._calls))]
         for each in surplus:
             self._retire(key, each)
         return opened

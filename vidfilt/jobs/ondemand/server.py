@@ -143,8 +143,7 @@ class FrameServer:
         def fetched() -> Iterator[Frame]:
             for index in count(start) if stop is None else range(start, stop):
                 try:
-                    check()
-                    frame = self._engine.frame(plan, number, index, check)
+                    frame = self._engine.serve(plan, number, index, check)
                 except Cancelled:
                     raise InterruptedError("the frame server's work was cancelled.") from None
                 if frame is None:

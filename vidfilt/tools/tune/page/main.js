@@ -61,6 +61,7 @@ async function describe(signal) {
   try {
     const facts = await ask("setting", setting, signal);
     if (clip) frame = Math.round((frame * facts.clip.rate) / clip.rate);
+    if (JSON.stringify(clip) !== JSON.stringify(facts.clip)) reels = [null, null];
     [current, clip] = [setting, facts.clip];
     viewer.setClip(clip);
     place(frame);
