@@ -1,4 +1,4 @@
-"""The compiled loops behind the network's inputs. Each inner loop touches few arrays, so that it is vectorised."""
+"""The compiled loops behind the network's inputs."""
 
 import numpy as np
 
@@ -79,7 +79,9 @@ def gather(
     it fits to `fit`, at half its size, and the other planes' weights are multiplied by that.
     """
     height, width = here.shape
-    line, mismatch, strict, loose, removed = lines[0], lines[1][:width], lines[2], lines[3], lines[4]
+    line, mismatch, roots, ones = lines[0], lines[1][:width], lines[2], lines[3][:width]
+    for x in range(width):
+        ones[x] = 1
     for y in range(height):
         a, b, c, d = rows_around(y, height)
         for x in range(width):
@@ -87,25 +89,20 @@ def gather(
             near = (here[b, x] - there[b, x]) ** 2 + (here[c, x] - there[c, x]) ** 2
             line[x + 2] = FAR * far + NEAR * near + OWN * (here[y, x] - there[y, x]) ** 2
         smooth_line(line, mismatch)
-        for n in range(2):
-            for x in range(width):
-                lines[2 + n, x] = tolerances[n, y, x] / (tolerances[n, y, x] + mismatch[x])
-        if leads:
-            for x in range(width // 2 if y % 2 else 0):
-                fit[y // 2, x] = (loose[2 * x] + loose[2 * x + 1]) * np.float32(0.5)
+        shares = ones if leads else fit[y]
         for x in range(width):
-            removed[x] = noisy[y, x] - there[y, x]
-        for n in range(2):
-            weight = loose if n else strict
-            for x in range(width):
-                weight[x] *= weight[x]
-            for x in range(0 if leads else width):
-                weight[x] *= fit[y, x]
-            for x in range(width):
-                sums[2 * n, y, x] += weight[x]
-                sums[2 * n + 1, y, x] += weight[x] * removed[x]
+            root = tolerances[0, y, x] / (tolerances[0, y, x] + mismatch[x])
+            weight = root * root * shares[x]
+            sums[0, y, x] += weight
+            sums[1, y, x] += weight * (noisy[y, x] - there[y, x])
         for x in range(width):
-            sums[4, y, x] += loose[x] * (there[y, x] - here[y, x])
+            roots[x] = root = tolerances[1, y, x] / (tolerances[1, y, x] + mismatch[x])
+            weight, removed, change = root * root * shares[x], noisy[y, x] - there[y, x], there[y, x] - here[y, x]
+            sums[2, y, x] += weight
+            sums[3, y, x] += weight * removed
+            sums[4, y, x] += weight * change
+        for x in range(width // 2 if leads and y % 2 else 0):
+            fit[y // 2, x] = (roots[2 * x] + roots[2 * x + 1]) * np.float32(0.5)
 
 
 @kernel

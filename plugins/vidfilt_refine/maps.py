@@ -91,7 +91,7 @@ class _PlaneMaps:
         np.multiply(self.unit * self.unit, LOOSE, out=self.tolerances[1])
         for total, start in zip(self.sums, (1, removed, 1, removed, 0), strict=True):
             total[:] = start
-        self.lines = np.empty((5, removed.shape[1] + 4), np.float32)
+        self.lines = np.empty((4, removed.shape[1] + 4), np.float32)
 
         self._write(4, removed, self.sigma, 1)
         self._write(5, detail, doubled(np.sqrt(contrast + 0.05 * doubt)), 1.2)

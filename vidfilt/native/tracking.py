@@ -58,7 +58,7 @@ def lanczos(taps: int) -> Floats:
     return np.asarray(weights, np.float32)
 
 
-SHORT, LONG = lanczos(4), lanczos(8)
+SHORT, LONG = lanczos(4), lanczos(6)
 
 
 def _rows(code: Emitter, pointer: Any, stride: Any, count: int) -> list[Any]:
@@ -80,7 +80,7 @@ def _interpolator(size: int, taps: int) -> Any:
     return interpolate
 
 
-rough_cell, fine_cell, half_cell = _interpolator(CELL, 4), _interpolator(CELL, 8), _interpolator(CELL // 2, 4)
+rough_cell, fine_cell, half_cell = _interpolator(CELL, 4), _interpolator(CELL, 6), _interpolator(CELL // 2, 4)
 scratch = on_stack(types.float32, 4 * CELL * CELL)
 
 
@@ -250,7 +250,7 @@ def warp(
 ) -> None:
     """Fill `result`, which starts at `top` and `left`. `cells` has their top, left, height and width in this plane."""
     (height, width), (rows, columns), taps = plane.shape, result.shape, table.shape[1]
-    size = CELL if taps == 8 else CELL // 2
+    size = CELL if taps > 4 else CELL // 2
     tall, wide = min(cells[2], size), min(cells[3], size)
     pixels, weights = floats_at(plane.ctypes.data, 0), floats_at(table.ctypes.data, 0)
     scale_y, scale_x, reach = np.float32(cells[2] / CELL), np.float32(cells[3] / CELL), size + taps - 1
@@ -267,7 +267,7 @@ def warp(
                 copy_clamped(pixels, height, width, row, column, reach, edge)
             inside = 0 <= y <= rows - size and 0 <= x <= columns - size
             target, pitch = (floats_at(result.ctypes.data, y * columns + x), columns) if inside else (patch, size)
-            if taps == 8:
+            if taps > 4:
                 fine_cell(source, stride, advance(weights, down), advance(weights, across), target, pitch)
             else:
                 half_cell(source, stride, advance(weights, down), advance(weights, across), target, pitch)
