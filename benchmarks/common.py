@@ -46,7 +46,7 @@ def psnr(frames, clean, plane=0):
     return min(10 * np.log10(255**2 / (error + 1e-12)), 100)
 
 
-def write_mosaic(clips, path, width, height, count):
+def write_mosaic(clips, path, width, height, count, sigma=SIGMA):
     """A large noisy clip, tiled from small ones, so that detail and motion keep their real scale."""
     shape = max(frames[0].planes[0].shape for frames in clips.values())
     tiles = [frames for frames in clips.values() if frames[0].planes[0].shape == shape]
@@ -63,7 +63,7 @@ def write_mosaic(clips, path, width, height, count):
         return Frame(tuple(planes), Fraction(index, 25), index)
 
     clip = Clip(replace(format, frame_count=count), map(frame, range(count)))
-    Pipeline(["decode", {"add_noise": {"sigma": SIGMA}}, "encode"]).run(clip, path)
+    Pipeline(["decode", {"add_noise": {"sigma": sigma}}, "encode"]).run(clip, path)
     return path
 
 

@@ -33,7 +33,7 @@ def thumbnails(luma: Plane) -> Thumbnails:
     """Both fields, smoothed onto the same rows, so that the fields of one picture come out alike."""
     if len(luma) < 8:
         return np.zeros((1, 1), np.float32), np.zeros((1, 1), np.float32)
-    step = min(max(2, luma.shape[1] // COLUMNS), luma.shape[1])
+    step = max(1, min(4, luma.shape[1] // 8), luma.shape[1] // COLUMNS)
     narrow = luma[: len(luma) // 2 * 2, : luma.shape[1] // step * step]
     narrow = np.add.reduce([narrow[:, offset::step] for offset in range(step)]) / np.float32(step)
     top, bottom = narrow[0::2], narrow[1::2]

@@ -53,12 +53,18 @@ def gather(before: Plane | None, own: Plane, after: Plane | None, parity: int, f
         back, _, forward = align([guides[0], guides[1].with_note(guess), guides[2]], 1)
         steady = _scaled(across, -0.5).warp(before), _scaled(across, 0.5).warp(after)
         neighbours, rise = (back.warp(before), forward.warp(after), *steady), forward.vectors[..., 0]
-    measure(own, parity, *neighbours, energies := new_plane((7, len(own[1 - parity :: 2]), own.shape[1])))
     # A neighbour that has moved by an odd number of rows brings only rows that this field has.
     phases = np.rint(np.abs((rise + 1) % 2 - 1) * (PHASES - 1)).astype(np.int32)
     phases += PHASES * (before is None or after is None)
+    return sorted_evidence(own, parity, neighbours, phases)
+
+
+def sorted_evidence(own: Plane, parity: int, neighbours: tuple[Plane, Plane, Plane, Plane], phases: Sorts) -> Evidence:
+    """`phases` has one number for each square of 8 pixels."""
+    measure(own, parity, *neighbours, energies := new_plane((7, len(own[1 - parity :: 2]), own.shape[1])))
     sorts = np.empty(energies.shape[1:], np.int32)
-    sort(*map(pooled, energies), phases.repeat(8, axis=1), sorts)
+    a, b, c, d, ab, cd, detail = map(pooled, energies)
+    sort(a, b, c, d, ab, cd, detail, phases.repeat(8, axis=1), sorts)
     return Evidence(own, parity, neighbours, sorts)
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -20,13 +21,10 @@ Order = Annotated[
 ]
 
 RATIOS: dict[Rate, Fraction] = {"field": Fraction(2), "frame": Fraction(1), "film": Fraction(CYCLE - 1, CYCLE)}
+TELLING = 0.15  # the share of a sample's frames that must move, for it to show anything
 MOSTLY_FILM = 0.8  # the share of telecined frames from which all go to the film's rate
 MUCH_VIDEO = 1 / 3  # the share of interlaced frames from which all go to the fields' rate
 _OUTCOMES = {"field": "a frame for each field", "frame": "a frame for each frame", "film": "four frames for each five"}
-
-
-def _flagged(format: Format) -> Kind:
-    return "progressive" if format.field_order == "progressive" else "interlaced"
 
 
 def _first(format: Format, order: str) -> int:
@@ -61,6 +59,14 @@ def _rebuilt(clip: Clip, job: Job, rate: Rate, expected: Kind, order: str, alway
 
     format = replace(clip.format, field_order="progressive")
     return Clip(format, rebuild(clip)) if rate == "frame" else clip.retime(RATIOS[rate], rebuild, format)
+
+
+def _without_repeated_field(frame: Frame, rate: Fraction) -> Frame:
+    """Where a disc does the pulldown by flags, frames of film last for three fields and two in turn."""
+    fields = (frame.duration or 0) * rate * Fraction(CYCLE, 2)
+    if min(abs(fields - 2), abs(fields - 3)) > 0.1:
+        return frame
+    return replace(frame, time=frame.time + (round(fields) - 2) / (CYCLE * rate), duration=1 / rate)
 
 
 def wording(counts: Mapping[str, int], stage: Any) -> str:
@@ -123,12 +129,19 @@ class _Choosing(Surveyor):
         return pictures.CONTEXT
 
     def survey(self, clip: Clip) -> dict[str, float]:
-        kinds: Counter[str] = Counter()
+        readings: list[Reading] = []
         for stretch in clip.scenes():
             measured = [each for _, each in pictures.measured(stretch)]
-            readings = read(measured, 0, _flagged(clip.format), _first(clip.format, self.order), self.order != "auto")
-            kinds.update(each.kind for each in readings if each.moves)
+            readings += read(
+                measured, 0, self.likeliest(clip.format), _first(clip.format, self.order), self.order != "auto"
+            )
+        kinds = Counter(each.kind for each in readings if each.moves)
+        if kinds.total() < TELLING * len(readings):
+            return {}
         return {kind: count / kinds.total() for kind, count in kinds.items()}
+
+    def likeliest(self, format: Format) -> Kind:
+        return "progressive" if format.field_order == "progressive" else "interlaced"
 
     def share(self, kind: Kind) -> float:
         return float((self.findings or {}).get(kind, 0))
@@ -142,13 +155,19 @@ class Detelecine(_Choosing):
 
     always: bool = Field(False, description="Drop a frame in five even so: the one most like the frame before.")
 
+    def likeliest(self, format: Format) -> Kind:
+        return "telecined"
+
     @property
     def frame_ratio(self) -> Fraction:
         return RATIOS["film" if self.always or not self.findings or self.share("telecined") else "frame"]
 
     def apply(self, clip: Clip, job: Job) -> Clip:
         if self.frame_ratio == 1:
-            job.warn("no pulldown was found, so no frame is dropped. To drop one in five, set detelecine.always=true.")
+            clip = clip.map(partial(_without_repeated_field, rate=clip.format.rate))
+            job.warn(
+                "the picture shows no pulldown, so all frames are kept. To drop 1 in 5, set detelecine.always=true."
+            )
             return _rebuilt(clip, job, "frame", "progressive", self.order)
         if self.findings and not self.always and self.share("telecined") < MOSTLY_FILM:
             job.warn("only part of the clip is telecined. The rest loses a frame in five too, and will judder.")
@@ -187,5 +206,5 @@ class MendFields(_Choosing):
     def apply(self, clip: Clip, job: Job) -> Clip:
         if self.rate == "off":
             return clip
-        expected = max(self.findings, key=self.findings.get) if self.findings else _flagged(clip.format)
+        expected = max(self.findings, key=self.findings.get) if self.findings else self.likeliest(clip.format)
         return _rebuilt(clip, job, self.chosen, "telecined" if self.chosen == "film" else expected, self.order)

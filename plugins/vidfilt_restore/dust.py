@@ -1,7 +1,7 @@
 """The stage that removes dust, hairs and dropouts."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain, pairwise, product
 from typing import Any, NamedTuple
 
@@ -10,26 +10,16 @@ import numpy as np
 from vidfilt import Alignment, Clip, Format, Frame, Job, Motion, Stage, align, parallel
 from vidfilt_restore import paths, specks
 from vidfilt_restore.frames import HOLD_REACH, LONGEST_HOLD, Strength, among, brightness, repeats, stir, windows
-from vidfilt_restore.specks import CERTAIN, LIKELY, Speck
+from vidfilt_restore.specks import CERTAIN, Speck
+from vidfilt_restore.verdict import ATTACHED, Found, Mover, Suspect, dust_among
 
 REACH = 2 * LONGEST_HOLD  # frames, to the pictures that one is held against
 COMPANY = 6  # frames on each side that show how dirty the footage is
-DIRTY = 0.3, 2.0  # certain specks in a frame: where likely ones begin to be mended, and where all are
-ATTACHED = 0.02, 0.08  # unrest from which a speck may be the tip of something that moves; and is, with a twin
+STRAY = 1.5, 0.2  # pixels from the usual vector; and the share of strays around from which they follow something real
+AGREED = 8  # code values that two neighbours may lie from their mean, for it to be taken
 LARGE = 50  # pixels, from which a speck has a wider edge
 MISLEADING = 6000  # area times contrast, from which it can pull the alignment astray
 _EDGE = np.array(sorted(product(range(-2, 3), repeat=2), key=lambda step: step[0] ** 2 + step[1] ** 2)[:13])
-
-
-class Suspect(NamedTuple):
-    speck: Speck
-    doubtful: bool  # seen from one side only, or beside motion, or with its like close by, as of a ball that bounces
-
-
-class Found(NamedTuple):
-    index: int
-    shown: range  # the frames that show the same picture
-    suspects: list[Suspect]
 
 
 class Case(NamedTuple):
@@ -62,11 +52,11 @@ class RemoveDust(Stage):
         def stirred(pair: tuple[Frame | None, Frame | None]) -> tuple[Frame, float | None]:
             last, frame = pair
             assert frame
-            return frame, last and stir(last.planes[0], frame.planes[0])
+            return frame, stir(last.planes[0], frame.planes[0]) if last else None
 
         def mend(work: tuple[Case, list[Found], int]) -> Frame:
             case, company, middle = work
-            chosen = self._chosen(company, middle)
+            chosen = dust_among(company, middle, self.strength)
             job.add_up("dust", case.frame, {"specks": len(chosen), "frames": int(bool(chosen))})
             return _filled(case, chosen, clip.format)
 
@@ -83,7 +73,7 @@ class RemoveDust(Stage):
         shown, references = _references([repeat for _, repeat in near], middle)
         shown = range(frame.index + shown.start - middle, frame.index + shown.stop - middle)
         if len(references) < 2:
-            return Case(frame), Found(frame.index, shown, [])
+            return Case(frame), Found(frame.index, shown)
         first = min(middle, *references)
         frames = [each for each, _ in near[first : max(middle, *references) + 1]]
         others = [near[place][0] for place in references]
@@ -92,7 +82,7 @@ class RemoveDust(Stage):
         def look(guide: Frame) -> tuple[Case, list[Speck]]:
             frames[middle - first] = guide
             everyone = align(frames, middle - first)
-            alignments = [everyone[place - first] for place in references]
+            alignments = [_steadied(everyone[place - first]) for place in references]
             one, other = (alignment.warp(plane) for alignment, plane in zip(alignments, raw, strict=True))
             return Case(frame, others, alignments), specks.find(own, one, other, self.strength)
 
@@ -101,34 +91,33 @@ class RemoveDust(Stage):
             case, found = look(_filled(case, large, format))
         ratio = -1 if references[0] < middle < references[1] else 2
         drifts = zip(*(paths.drifts(alignment, found) for alignment in case.alignments), strict=True)
-        suspects = []
+        suspects, movers = [], []
         for speck, both in zip(found, drifts, strict=True):
             seen = [paths.sightings(speck, own, plane, drift) for plane, drift in zip(raw, both, strict=True)]
-            twin = any(map(paths.has_twin, seen))
-            if not (paths.in_line(seen[0], seen[1], ratio) or (twin and speck.unrest > ATTACHED[1])):
-                suspects.append(Suspect(speck, ratio > 0 or twin or speck.unrest > ATTACHED[0]))
-        return case, Found(frame.index, shown, suspects)
+            if (pace := paths.pace(seen[0], seen[1], ratio)) >= 0:
+                movers.append(Mover(speck, pace))
+                continue
+            twins = [
+                (other.index, moves, moves + np.add(speck.centre, drift))
+                for other, moves, drift in zip(others, map(paths.twins, seen), both, strict=True)
+                if len(moves)
+            ]
+            if speck.clarity > CERTAIN * (1 + bool(twins)) or speck.unrest < ATTACHED[1 if twins else 2]:
+                suspects.append(Suspect(speck, ratio > 0 or len(twins) > 1 or speck.unrest > ATTACHED[0], twins))
+        return case, Found(frame.index, shown, suspects, movers)
 
-    def _chosen(self, company: Sequence[Found], middle: int) -> list[Speck]:
-        """In clean footage, only what is beyond doubt. Where there is dust anyway, also what is likely."""
-        own = company[middle]
-        counts = [
-            sum(speck.clarity > CERTAIN and not doubtful for speck, doubtful in each.suspects) for each in company
-        ]
-        dirt = float(np.interp(np.minimum(counts, 2 * DIRTY[1]).mean() * self.strength, DIRTY, (0, 1)))
-        least = (1.5 * CERTAIN) ** (1 - dirt) * LIKELY**dirt / self.strength
-        others = defaultdict(list)
-        for speck, _ in chain.from_iterable(each.suspects for each in company if each.index not in own.shown):
-            others[speck.centre].append(speck)
 
-        def blinks(speck: Speck) -> bool:
-            y, x = speck.centre
-            near = (each for dy in (-1, 0, 1) for dx in (-1, 0, 1) for each in others.get((y + dy, x + dx), ()))
-            ratios = ((len(each.rows) / len(speck.rows), each.contrast / speck.contrast) for each in near)
-            return any(min(pair) > 0.7 and max(pair) < 1.4 for pair in ratios)
+def _steadied(alignment: Alignment) -> Alignment:
+    """A cell with a speck in it goes to whatever looks like the speck. So those that stray far are overruled."""
+    from scipy.ndimage import uniform_filter
 
-        likely = (speck for speck, doubtful in own.suspects if speck.clarity > least and (dirt > 0.5 or not doubtful))
-        return [speck for speck in likely if not blinks(speck)]
+    usual = alignment.vectors
+    for axis in 0, 1:
+        places = (np.arange(usual.shape[axis])[:, None] + np.arange(-2, 3)).clip(0, usual.shape[axis] - 1)
+        usual = np.sort(usual.take(places, axis), axis + 1).take(2, axis + 1)
+    strays = np.abs(alignment.vectors - usual).max(axis=2, keepdims=True) > STRAY[0]
+    strays &= uniform_filter(strays.astype(np.float32), (7, 7, 1)) < STRAY[1]
+    return replace(alignment, vectors=np.where(strays, usual, alignment.vectors))
 
 
 def _references(repeated: Sequence[bool], middle: int) -> tuple[range, list[int]]:
@@ -146,16 +135,27 @@ def _filled(case: Case, chosen: Sequence[Speck], format: Format) -> Frame:
         return case.frame
     rows, columns = (np.concatenate(each) for each in zip(*((s.rows, s.columns) for s in chosen), strict=True))
     wide = np.concatenate([np.full(len(speck.rows), len(speck.rows) >= LARGE) for speck in chosen])
+    owners = np.repeat(np.arange(len(chosen), dtype=np.int32), [len(speck.rows) for speck in chosen])
+    ring_rows, ring_columns = (np.concatenate(each) for each in zip(*(speck.ring for speck in chosen), strict=True))
+    ring_owners = np.repeat(np.arange(len(chosen)), [len(speck.ring[0]) for speck in chosen])
     planes = []
     for number, plane in enumerate(case.frame.planes):
         across, down = format.subsampling if number else (1, 1)
-        mask = np.zeros(plane.shape, bool)
+        places, numbers = [], []
         for some, edge in (slice(None), _EDGE[:5]), (wide, _EDGE[5:]):
             ys, xs = (rows[some, None] + edge[:, 0]) // down, (columns[some, None] + edge[:, 1]) // across
-            mask[ys.clip(0, plane.shape[0] - 1), xs.clip(0, plane.shape[1] - 1)] = True
-        one, other = (a.warp(each.planes[number]) for a, each in zip(case.alignments, case.others, strict=True))
+            places.append(np.ravel_multi_index((ys, xs), plane.shape, "clip").ravel())
+            numbers.append(owners[some].repeat(len(edge)))
+        mask, firsts = np.unique(np.concatenate(places), return_index=True)
+        one, other = (
+            a.warp(each.planes[number]).flat[mask] for a, each in zip(case.alignments, case.others, strict=True)
+        )
+        # Where they differ, one has dust of its own. The level around the speck decides.
+        levels = np.bincount(ring_owners, plane[ring_rows // down, ring_columns // across]) / np.bincount(ring_owners)
+        mean, play = (one + other) / 2, np.abs(one - other) / 2
+        play *= (play / AGREED - 1).clip(0, 1)
         planes.append(plane := plane.copy())
-        plane[mask] = (one[mask] + other[mask]) / 2
+        plane.flat[mask] = levels[np.concatenate(numbers)[firsts]].clip(mean - play, mean + play)
     return case.frame.with_planes(planes)
 
 

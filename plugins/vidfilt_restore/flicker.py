@@ -16,7 +16,7 @@ WIDTH = 400  # pictures are reduced to about this, or less
 FAINT = 0.4, 0.7  # code values: the flicker at which correction begins, and at which it is whole
 LEAP = 6.5  # how many times the usual change a flash must be
 STEP = 4.0  # and how many times the flicker a change that lasts
-SLOPE, BEND = 3.0, 5.0  # standard errors from which a slope is believed, and a bend in it
+SLOPE, BEND = 3.0, 4.5  # standard errors from which a slope is believed, and a bend in it
 
 
 class Measured(NamedTuple):
@@ -53,13 +53,14 @@ class Deflicker(Stage):
             planes = [planes[0][:rows, :columns], *(p[: rows // down, : columns // across] for p in planes[1:])]
             return frame, frame.with_planes([_unlit(brightness(frame.with_planes(planes), format))]), planes
 
-        def measure(pair: tuple[Any, tuple[Frame, Frame, list[Plane]]]) -> tuple[Frame, Measured]:
+        def measure(pair: tuple[Any, Any]) -> tuple[Frame, Measured]:
             frame, guide, planes = pair[1]
             if pair[0] is None:
                 return frame, Measured([light.NO_CHANGE] * len(planes), None)
             last, last_guide, last_planes = pair[0]
             back = align(list(motion.apply(Clip(Format(columns, rows), [guide, last_guide]))), 0)[1]
-            changes = [light.change(back.warp(old), new) for old, new in zip(last_planes, planes, strict=True)]
+            drift = np.median(back.vectors, axis=(0, 1)) / (rows, columns)
+            changes = [light.change(back.warp(old), new, drift) for old, new in zip(last_planes, planes, strict=True)]
             return frame, Measured(changes, stir(last.planes[0], frame.planes[0]))
 
         def steady(work: tuple[Frame, list[Measured], int]) -> Frame:
@@ -101,7 +102,7 @@ class Deflicker(Stage):
         flicker = max(flicker, _spread(np.diff(levels, 2, axis=0), gram) / 6**0.5)
         for lag in range(2, min(len(times) // 4, 4) + 1):
             bends = levels[2 * lag :] - 2 * levels[lag:-lag] + levels[: -2 * lag]
-            flicker = max(flicker, min(_spread(bends, gram) / 6**0.5, 1.4 * flicker))
+            flicker = max(flicker, min(_spread(bends - np.median(bends, axis=0), gram) / 6**0.5, 1.4 * flicker))
         stretch = np.cumsum(_breaks(levels, gram, flicker * max(self.strength, 1)))
         same = stretch == stretch[np.searchsorted(times, middle, "right") - 1]
         offsets, levels = times[same] - middle, levels[same]
@@ -112,7 +113,7 @@ class Deflicker(Stage):
         trend = weights @ levels
         # A mean lags a fade at the ends of a scene, and a long line cuts the corner where a fade begins.
         for reach, errors in (self.radius + 1, SLOPE), (self.radius / 2, BEND), (self.radius / 4, BEND):
-            if errors == BEND and min((offsets < 0).sum(), (offsets > 0).sum()) < 3:
+            if reach < self.radius / 2 and min((offsets < 0).sum(), (offsets > 0).sum()) < 3:
                 break  # from one side, a burst of flicker looks the same
             closer = _line_weights(offsets, max(reach, LONGEST_HOLD + 1))
             gap = closer @ levels - trend

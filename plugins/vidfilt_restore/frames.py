@@ -28,7 +28,7 @@ def brightness(frame: Frame, format: Format) -> Plane:
     if format.family != "rgb":
         return frame.planes[0]
     red, green, blue = frame.planes
-    return (red + 2 * green + blue) / 4
+    return np.asarray((red + 2 * green + blue) / 4)
 
 
 def reduced(plane: Plane, down: int, across: int) -> Plane:

@@ -28,8 +28,11 @@ class Change(NamedTuple):
 NO_CHANGE = Change(np.zeros(len(TERMS)), np.zeros((len(TERMS), len(TERMS))))
 
 
-def change(before: Plane, after: Plane) -> Change:
-    """Fit the difference between two aligned planes. Cells that disagree with the rest, or within, count little."""
+def change(before: Plane, after: Plane, drift: Vector) -> Change:
+    """Fit the difference between two aligned planes. Cells that disagree with the rest, or within, count little.
+
+    `drift` is the share of the height and width by which the picture has moved: what has come in is not compared.
+    """
     cell = max(1, min(CELL, min(after.shape) // 12))
     difference = after - before
     steps = reduced(difference, cell, cell)
@@ -40,13 +43,16 @@ def change(before: Plane, after: Plane) -> Change:
     design = _places(*steps.shape) * powers[TERMS[:, 0]]
     wanted = steps.ravel().astype(np.float64)
     usual = np.median(unrest) + 1
-    weights = trust = usual / (usual + unrest * (1 + unrest / (16 * usual)))
+    trust = usual / (usual + unrest * (1 + unrest / (16 * usual)))
+    sources = [(np.arange(size) + 0.5) / size + move for size, move in zip(steps.shape, drift, strict=True)]
+    shared = [np.abs(each - 0.5) < 0.5 - 0.25 / len(each) for each in sources]
+    weights = trust = trust * (np.outer(*shared).ravel() + 1e-6)
     for _ in range(3):
-        weighted = design * weights
+        weighted = design * (weights / weights.mean())
         terms = np.linalg.solve(weighted @ design.T + np.diag(_STIFFNESS), weighted @ wanted)
         misfit = np.square(wanted - terms @ design)
         weights = trust / np.square(1 + misfit / (16 * np.median(misfit) + 0.1))
-    return Change(terms, design @ design.T / len(wanted))
+    return Change(terms, weighted @ design.T / len(wanted))
 
 
 def relit(plane: Plane, terms: Vector, black: float | None, peak: float) -> Plane:
@@ -101,4 +107,4 @@ def _polynomials(size: int) -> Plane:
 @lru_cache(maxsize=8)
 def _places(rows: int, columns: int) -> Vector:
     down, across = _polynomials(rows)[TERMS[:, 1]], _polynomials(columns)[TERMS[:, 2]]
-    return (down[:, :, None] * across[:, None, :]).reshape(len(TERMS), -1).astype(np.float64)
+    return np.asarray(down[:, :, None] * across[:, None, :], np.float64).reshape(len(TERMS), -1)

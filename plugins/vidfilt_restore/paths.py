@@ -23,29 +23,35 @@ def drifts(alignment: Alignment, specks: Sequence[Speck]) -> list[list[int]]:
 
 
 def sightings(speck: Speck, own: Plane, other: Plane, drift: Sequence[int]) -> Plane:
-    """[(dy, dx, likeness)]: where, against the ground, another picture has something like the speck and this has not."""
+    """[(dy, dx, likeness)]: where, against the ground, another picture has the like of the speck and this has not."""
     body, ring = (np.array([each[:: -(-len(each) // POINTS)] for each in part]) for part in (speck[:2], speck.ring))
     anchor = np.square(body.T - speck.centre).sum(axis=1).argmin()
     reach = max(40, own.shape[1] // 8) // (1 if abs(speck.contrast) > FAINT else 3)
     stride = max(1, int(len(speck.rows) ** 0.5 / 5))
     found = np.empty((MOST, 3), np.float32)
-    count = search(own, other, body, ring, int(anchor), *drift, reach, stride, np.float32(speck.contrast), found)
+    count = search(
+        own, other, body, ring, int(anchor), drift[0], drift[1], reach, stride, np.float32(speck.contrast), found
+    )
     return found[:count]
 
 
 @kernel
-def in_line(one: Plane, other: Plane, ratio: int) -> bool:
-    """Whether two pictures' sightings lie on a line with the speck. `ratio` is the second's time over the first's."""
+def pace(one: Plane, other: Plane, ratio: int) -> float:
+    """Pixels a picture, if two pictures' sightings lie on a line with the speck, or else -1.
+
+    `ratio` is the second's time over the first's.
+    """
     for n in range(len(other)):
         dy, dx = other[n, 0], other[n, 1]
         for m in range(len(one)):
             if max(abs(one[m, 0] * ratio - dy), abs(one[m, 1] * ratio - dx)) <= 2.5 + 0.25 * max(abs(dy), abs(dx)):
-                return True
-    return False
+                return float(max(abs(one[m, 0]), abs(one[m, 1])))
+    return -1.0
 
 
-def has_twin(seen: Plane) -> bool:
-    return bool((seen[:, 2] > TWIN).any())
+def twins(seen: Plane) -> Plane:
+    """The moves to the close likenesses among sightings."""
+    return seen[seen[:, 2] > TWIN, :2]
 
 
 @kernel
@@ -65,7 +71,7 @@ def search(
     for row in range(max(y - reach, 0, -down), min(y + reach + 1, height, height - down), stride):
         here, there, hopeful = own[row, left:], other[row + down, left + across :], 0
         for n in range(right - left):  # most rows have nothing, and this loop is vectorised
-            hopeful += (there[n] - here[n]) * scale > np.float32(NEW)
+            hopeful += bool((there[n] - here[n]) * scale > np.float32(NEW))
         for n in range(0, right - left if hopeful else 0, stride):
             if (there[n] - here[n]) * scale <= NEW or abs((there[n] - own[y, x]) * scale) >= SAME:
                 continue
@@ -73,13 +79,14 @@ def search(
             for point in range(body.shape[1]):
                 v, u = body[0, point], body[1, point]
                 seen = at(other, v + dy + down, u + dx + across)
-                misses += abs((seen - own[v, u]) * scale) >= SAME or (seen - at(own, v + dy, u + dx)) * scale <= NEW
+                is_new = (seen - at(own, v + dy, u + dx)) * scale > NEW
+                misses += not (is_new and abs((seen - own[v, u]) * scale) < SAME)
                 if 2 * misses > body.shape[1]:
                     break
             else:
                 for point in range(ring.shape[1]):
                     v, u = ring[0, point] + dy, ring[1, point] + dx
-                    spills += (at(other, v + down, u + across) - at(own, v, u)) * scale > SPILT
+                    spills += bool((at(other, v + down, u + across) - at(own, v, u)) * scale > SPILT)
                 likeness = 1 - misses / body.shape[1] - 0.5 * spills / ring.shape[1]
                 if likeness >= ALIKE + (TWIN - ALIKE) * min(2 * max(abs(dy), abs(dx)) / reach, 1):
                     found[count, 0], found[count, 1], found[count, 2] = dy, dx, likeness

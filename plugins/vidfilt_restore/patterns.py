@@ -1,6 +1,6 @@
 """Removes what a sensor adds to every frame: hot and dead pixels, and stripes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -96,7 +96,10 @@ class FixPattern(Surveyor):
 
 def _moments(frames: Iterable[Frame]) -> tuple[int, list[Plane], list[Plane]]:
     """The count, and each plane's mean and variance over time."""
-    count, firsts, sums, squares = 0, (), [], []
+    count = 0
+    firsts: Sequence[Plane] = ()
+    sums: list[Plane] = []
+    squares: list[Plane] = []
     for frame in frames:
         if not count:  # differences from the first frame keep their precision
             firsts = frame.planes
@@ -135,7 +138,7 @@ def _beside(plane: Plane, places: Places, distance: int = 1) -> Plane:
     """[place, neighbour], mirrored at the edges."""
     last = np.array(plane.shape) - 1
     around = last - np.abs(last - np.abs(places[:, None] + distance * _AROUND))
-    return plane[around[..., 0], around[..., 1]]
+    return np.asarray(plane[around[..., 0], around[..., 1]])
 
 
 def _bad_pixels(mean: Plane, variance: Plane, strength: float) -> Places:
@@ -155,7 +158,9 @@ def _bad_pixels(mean: Plane, variance: Plane, strength: float) -> Places:
     stuck = (stir < 0.01 * others) & (size > rough) & (size - near[:, 6] > FAINTEST / strength)
     # What passes by in one frame raises the variance too.
     steady = (size > 5 * rough) & (spill < 0.08 * size) & (stir < 2 * others + 0.25 * size)
-    bad = places[(stuck | steady) & (size * strength > FAINTEST) & (others > 0.3)]  # with no noise, there was no sensor
+    bad: Places = places[
+        (stuck | steady) & (size * strength > FAINTEST) & (others > 0.3)
+    ]  # with no noise, there was no sensor
     return bad if len(bad) <= MOST_BAD * mean.size else bad[:0]
 
 

@@ -23,6 +23,7 @@ class Lines(NamedTuple):
     bands: Plane  # [band, x]: how far each column stands out from those beside it
     depths: Plane  # [x]: the same, for most of the height
     ground: Plane  # [band, x]: the picture without them
+    least: float  # the depth that the picture's texture and grain do not reach
     peaks: list[int]
     onward: float  # how far the scene moves to the right by the next frame
 
@@ -78,7 +79,7 @@ def _lines(frame: Frame, format: Format, half: int, strength: float) -> Lines:
     peaks = np.flatnonzero((size > least) & (size == highest) & (size > np.roll(size, 1)))
     peaks = peaks[(peaks > half) & (peaks < format.width - half - 1)]
     onward = float(np.median(frame.notes[Motion].to_next[::2, ::2, 1]))
-    return Lines(bands, depths, ground.reshape(BANDS, count // BANDS, -1).mean(axis=1), peaks.tolist(), onward)
+    return Lines(bands, depths, ground.reshape(BANDS, count // BANDS, -1).mean(axis=1), least, peaks.tolist(), onward)
 
 
 def _is_scratch(near: Sequence[Lines], middle: int, x: int, half: int) -> bool:
@@ -89,6 +90,7 @@ def _is_scratch(near: Sequence[Lines], middle: int, x: int, half: int) -> bool:
             share, there = _place(near[place], round(track[place - way]), depth, step)
             if share < FADED:
                 ends.append((place - way, way))
+            if not FADED <= share <= 1 / FADED:  # a much stronger line is another
                 break
             track[place] = there
     if len(track) < SHORTEST:
@@ -101,7 +103,8 @@ def _is_scratch(near: Sequence[Lines], middle: int, x: int, half: int) -> bool:
     if np.ptp(scene) > 1.5 * half + 2 * abs(own[-1] - own[0]) and np.ptp(scene - own) > 1.5 * half:
         return True  # the scene slides by behind it
     slips = np.diff(own - scene)
-    if len(slips) > SHORTEST and abs(depth) > 2 * FAINTEST and np.median(np.abs(slips - np.median(slips))) > 0.2 * step:
+    trembles = np.minimum(np.abs(slips - np.median(slips)), step / 2).mean() > 0.2 * step
+    if trembles and len(slips) > SHORTEST and abs(depth) > 2 * near[middle].least:
         return True  # one trembles against the other
     return any(_vanishes(near, place, way, round(track[place]), depth, half) for place, way in ends)
 
@@ -119,8 +122,9 @@ def _vanishes(near: Sequence[Lines], last: int, way: int, x: int, depth: float, 
     """Whether a line stops for good, with nothing passing in front of it."""
     beyond = [near[place] for place in (last + way, last + 2 * way) if 0 <= place < len(near)]
     columns = slice(max(x - 2 * half, 0), x + 2 * half + 1)
-    change = beyond[0].ground[:, columns] - near[last].ground[:, columns]
-    calm = np.abs(change - np.median(change)).mean(axis=1) < 0.25 * abs(depth) + 1
+    change = beyond[0].ground - near[last - 3 * way].ground
+    change = change[:, columns] - np.median(change)
+    calm = np.abs(change).mean(axis=1) < 0.25 * abs(depth) + 1
     gone = [
         (each.bands[:, x - half // 2 : x + half // 2 + 1] / depth).max(axis=1, initial=0) < FADED for each in beyond
     ]

@@ -41,8 +41,9 @@ def find(own: Plane, one: Plane, other: Plane, strength: float) -> list[Speck]:
     sample = np.abs([first[::7, ::7], second[::7, ::7]]).reshape(2, -1)
     sample = sample[:, sample.max(axis=0) > 0.01]  # bars and masks have no grain
     noise = float(np.median(sample, axis=1).min()) / NORMAL_MAD if sample.size > own.size // 100 else 0.0
-    limits = np.float32([max(SPREAD * noise, FAINTEST / 2), max(SEED * noise, FAINTEST), 2.5]) / np.float32(strength)
-    grade(first, second, *limits, np.empty(width + 4, np.float32), grades := np.empty(own.shape, np.uint8))
+    limits = max(SPREAD * noise, FAINTEST / 2), max(SEED * noise, FAINTEST), 2.5
+    spread, seed, steep = (np.float32(limit / strength) for limit in limits)
+    grade(first, second, spread, seed, steep, np.empty(width + 4, np.float32), grades := np.empty(own.shape, np.uint8))
     places = np.flatnonzero(body := grades > 0)
     if not (seeds := grades.flat[places] == 2).any():
         return []
@@ -80,9 +81,9 @@ def find(own: Plane, one: Plane, other: Plane, strength: float) -> list[Speck]:
     clarity = np.abs(contrast) / (misfit + 0.7) / (1 + 2 / areas)
     # Dust stands out in its own picture. What is uncovered for a moment, or a closed eye, blends in.
     stands_out = (within(own.flat[places]) - around(own.flat[ring])) / within(excesses + 1e-6) > 0.35
-    kept = stands_out & (clarity * strength > LIKELY) & (areas < max(LARGEST * own.size, 64)) & (ring_counts > 0)
+    kept = stands_out & (clarity * strength > LIKELY) & (areas < max(LARGEST * own.size, 400)) & (ring_counts > 0)
     for along, length in (rows, height), (columns, width):  # the frame line of unsteady film comes and goes too
-        kept &= np.bincount(owner, (along == 1) | (along == length - 2)) < 12
+        kept &= (np.bincount(owner, (along == 1) | (along == length - 2)) < 12) | (clarity > CERTAIN)
     centres = np.column_stack([within(rows), within(columns)]).astype(int).tolist()
     return [
         Speck(
