@@ -39,7 +39,7 @@ def test_denoise_with_no_settings_halves_the_noise(vidfilt, tmp_path):
 
 def test_workers_and_pipes_change_no_byte(vidfilt, tmp_path):
     data = (tmp_path / "noisy é.y4m").read_bytes()
-    vidfilt("run", "copy.yaml", "noisy é.y4m", "a.y4m", "--workers", "2", timeout=300)
+    vidfilt("run", "copy.yaml", "noisy é.y4m", "a.y4m", "--workers", "2", timeout=120)
     assert (tmp_path / "a.y4m").read_bytes() == vidfilt("run", "copy.yaml", "-", "-", input=data) == data
     assert not list(tmp_path.glob(".*"))
 

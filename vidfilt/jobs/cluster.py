@@ -34,10 +34,26 @@ _LOCAL_SETTINGS = {
 
 def _dask() -> Any:
     try:
-        import distributed
+        import distributed.metrics
     except ImportError:
         raise VidfiltError("--workers and --scheduler need Dask: pip install 'vidfilt[cluster]'") from None
+    # On Windows before Python 3.13, Dask sets its clock by waiting for the system's to stand still between two
+    # ticks. One that is fine, as Wine's is, never does. A single reading is close enough.
+    if clock := getattr(distributed.metrics, "_WindowsTime", None):
+        clock.resync = lambda self: setattr(self, "delta", self.base_timer() - time.perf_counter())
     return distributed
+
+
+class _Preload(str):
+    """A worker's first lines. They run only after it has read its clock, but are unpickled before."""
+
+    def __reduce__(self) -> tuple[Callable[[str], str], tuple[str]]:
+        return _arrive, (str(self),)
+
+
+def _arrive(text: str) -> str:
+    _dask()
+    return text
 
 
 @contextmanager
@@ -73,7 +89,7 @@ def _start_local(workers: int, stack: ExitStack) -> Any:
         scheduler_kwargs={"dashboard": False},
         memory_limit=0,  # Dask would pause a worker for frames that it cannot spill
         local_directory=stack.enter_context(tempfile.TemporaryDirectory(prefix="vidfilt-", ignore_cleanup_errors=True)),
-        preload=[_IGNORE_INTERRUPTS],
+        preload=[_Preload(_IGNORE_INTERRUPTS)],
         silence_logs=logging.CRITICAL,
     )
     return stack.enter_context(cluster)
