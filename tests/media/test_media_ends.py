@@ -183,3 +183,8 @@ def test_a_pipeline_file_replaces_nothing_elsewhere_unless_the_user_names_it(cli
     assert f"--set STAGE.path={Path(outside)}" in errors
     assert cli(*arguments, "--set", f"more.path={outside}")[0] == 0
     assert len(list(media.read_clip(outside))) == 10
+
+
+def test_an_absurd_aspect_ratio_is_left_out():
+    Path("a.y4m").write_bytes(b"YUV4MPEG2 W8 H8 F25:1 A2147483647:1\nFRAME\n" + bytes(96))
+    assert warned(copy("a.y4m", "b.mkv"), "aspect ratio", "left out")

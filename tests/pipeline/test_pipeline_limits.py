@@ -32,3 +32,13 @@ def test_so_do_files(low_limit, tmp_path):
     (tmp_path / "many.yaml").write_text("stages:\n - decode\n" + " - use: long.yaml\n" * 20)
     with pytest.raises(PipelineError, match="over 500 values"):
         Pipeline.load(tmp_path / "many.yaml")
+
+
+@pytest.mark.parametrize(
+    ("stage", "message"),
+    [("{decode: {start: " + "1" * 500_000 + "x}}", "give a time"), ("decode, {use: " + "a" * 5000 + "}", "no file")],
+    ids=["time", "name"],
+)
+def test_a_long_value_is_only_a_wrong_one(stage, message):
+    with pytest.raises(PipelineError, match=message):
+        Pipeline.parse(f"stages: [{stage}]")

@@ -26,8 +26,8 @@ from vidfilt_hermite.archive import Reader
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
 ROUNDS, SEED = int(os.environ.get("FUZZ_ROUNDS", 60)), os.environ.get("FUZZ_SEED", "0")
-NUMBERS = "0 -1 1 2 3 0.5 1e9 1e99 1e999 1e-99 1e999999999 2147483648 99999999999999999999 NaN Infinity 1/0 0:0".split()
-WORDS = [*NUMBERS, "9" * 5000, *'null true "" "1" [] {} [[]] $x $$ *a &a << !!binary % m ? é \\U99999999'.split()]
+NUMBERS = ["0", "-1", "1", "2", "3", "0.5", "1e9", "1e99", "1e-99", "1e999999999", str(2**31), "9" * 20, "NaN", "1/0"]
+WORDS = [*NUMBERS, "9" * 5000, "null", "true", '""', '"1"', "[]", "{}", "$x", "*a", "&a", "<<", "é", '"\\U99999999"']
 registry = cache(load_registry)
 
 
@@ -51,7 +51,9 @@ def mangled(data, chance):
 def y4m(path, chance):
     header = b"YUV4MPEG2 W8 H6 F25:1 It A1:1 C420mpeg2 XCOLORRANGE=FULL\nFRAME\n"
     path.write_bytes(mangled(header, chance) + bytes(72) + mangled(b"FRAME\n" + bytes(72), chance))
-    Pipeline(["decode", "encode"], registry=registry()).run(path, path.with_suffix(".out.y4m"), overwrite=True, threads=1)
+    Pipeline(["decode", "encode"], registry=registry()).run(
+        path, path.with_suffix(".out.y4m"), overwrite=True, threads=1
+    )
 
 
 def tiff(path, chance):

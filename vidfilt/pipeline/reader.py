@@ -30,7 +30,7 @@ class Place:
     line: int | None = None
 
     def error(self, message: str) -> PipelineError:
-        return PipelineError(f"{self}: {message}")
+        return PipelineError(f"{self}: {message}".replace("\n", " "))  # it may quote a value of several lines
 
     def __str__(self) -> str:
         return self.source if self.line is None else f"{self.source}:{self.line}"

@@ -1,5 +1,6 @@
 """The pipeline format: from a YAML document to a flat list of steps, with parameters filled in."""
 
+import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -89,9 +90,9 @@ def check_version(entries: Mapping[str, Item], known: int) -> None:
 def find(name: str, folder: Path, registry: Registry, place: Place) -> Path:
     """The pipeline file with this path, or else the shipped one with this name."""
     path, shipped = folder / name, registry.pipelines.get(canonical(name))
-    if shipped and not path.is_file():
+    if shipped and not os.path.isfile(path):  # noqa: PTH113
         return shipped
-    if not path.exists():
+    if not os.path.exists(path):  # noqa: PTH110  (Path's raises for a name that is too long)
         hint = suggest(name, (each.stem for each in registry.pipelines.values()))
         raise place.error(f"there is no file, and no shipped pipeline, called '{name}'. {hint}")
     return path

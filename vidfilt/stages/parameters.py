@@ -18,7 +18,7 @@ def canonical(name: str) -> str:
 
 def parse_time(value: object) -> Fraction:
     text = str(value).strip()
-    if not re.fullmatch(r"(\d+:){0,2}(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?|\d+/[1-9]\d*", text):
+    if not re.fullmatch(r"(\d+:){0,2}(\d+(\.\d*)?|\.\d+)([eE][-+]?\d{1,2})?|\d+/[1-9]\d*", text):
         raise ValueError("give a time in seconds, or as minutes:seconds or hours:minutes:seconds, such as 1:30.5")
     return sum((Fraction(part) * 60**place for place, part in enumerate(reversed(text.split(":")))), Fraction(0))
 

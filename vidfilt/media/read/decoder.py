@@ -66,7 +66,7 @@ class Decoder:
             return Fraction((video.start_time or 0) + video.duration) * self.time_base
         if video.duration:  # the length of the whole file
             return Fraction(video.duration) * self.time_base
-        if match := re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", video.metadata.get("DURATION", "")):
+        if match := re.fullmatch(r"(\d{1,9}):(\d\d?):(\d\d?(?:\.\d{0,12})?)", video.metadata.get("DURATION", "")):
             stated = int(match[1]) * 3600 + int(match[2]) * 60 + Fraction(match[3])
             return min(stated, Fraction(container.duration or 10**18, av.time_base))
         return Fraction(container.duration, av.time_base) if container.duration else None

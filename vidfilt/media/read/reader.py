@@ -31,6 +31,7 @@ from vidfilt.stages.job import Job
 
 _LONGEST = 10**9  # seconds, which is beyond any video
 _LARGEST = 2.0**26  # in a plane of floats: beyond any light, and its square can still be summed
+_MOST_OBLONG = 1000  # of a pixel
 _BROADCAST_CLOCK = 10  # seconds. An MPEG stream that starts later than this carries a running clock, not a delay.
 
 
@@ -71,11 +72,15 @@ def read(
         warn(f"the clock of {source.label} starts at {clock(zero)}. All streams are moved to start at 0.")
     header, layout = read_header(source.first_picture), readable(first.picture)
     watch, context = Watch(first, source.label, warn, bool(field_order)), source.video.codec_context
+    aspect = source.stated_aspect or watch.aspect or fraction(source.video.sample_aspect_ratio)
+    if aspect and max(aspect, 1 / aspect) > _MOST_OBLONG:
+        warn(f"{source.label} gives its pixels an aspect ratio of {aspect}, which cannot be right. That is left out.")
+        aspect = None
     timing = Format(
         0,
         0,
         rate=decoder.rate,
-        aspect=source.stated_aspect or watch.aspect or fraction(source.video.sample_aspect_ratio),
+        aspect=aspect,
         field_order=field_order or watch.field_order(context),
         frame_count=_count(decoder, first.time, since, until),
         time_zero=(_first_time(decoder, zero) if since else first.time) - shift,

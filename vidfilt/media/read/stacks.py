@@ -120,6 +120,8 @@ class Stack:
         self._numbers = _pages(tiff) or [0]
         self._first = first = tiff.pages[self._numbers[0]]
         check_size(first.imagewidth, first.imagelength, str(path))
+        if not first.nbytes:
+            raise ValueError("its first page is empty")
         imagej = tiff.imagej_metadata or {}
         self._check_axes(imagej)
         self.count, stated = len(self._numbers), int(imagej.get("images", 0))
