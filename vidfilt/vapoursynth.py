@@ -19,7 +19,7 @@ from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Format, Frame
 from vidfilt.core.planes import Plane
 from vidfilt.jobs.api import PathLike, Pipeline
-from vidfilt.jobs.ondemand.server import FrameServer, frame_bytes
+from vidfilt.jobs.ondemand.server import FrameServer, frame_bytes, warm
 from vidfilt.media.colour_tags import read_tags, write_tags
 from vidfilt.media.samples import to_plane, to_samples
 
@@ -35,7 +35,8 @@ _FIELD_ORDERS: tuple[Any, ...] = "progressive", "bottom", "top"  # by _FieldBase
 _TAGS = {"_Matrix": "colorspace", "_Primaries": "color_primaries", "_Transfer": "color_trc"}  # the same code points
 _UNSPECIFIED = 2
 _AHEAD = 4  # frames that are asked for before they are needed, so that the filters before this one run meanwhile
-_KEPT = 48  # frames, beyond those that VapourSynth's threads may ask for out of turn
+_KEPT = 36  # frames of source and result, beyond those that VapourSynth's threads may ask for out of turn
+_HELD = 64  # about how many frames a preset holds in all
 
 _waiting: list[None] = []  # one for each of VapourSynth's threads that is waiting for vidfilt
 _waiting_lock = threading.Lock()
@@ -58,8 +59,9 @@ def apply(
     pipeline = pipeline if isinstance(pipeline, Pipeline) else Pipeline.load(pipeline)
     pipeline = pipeline.set({**(settings or {}), **parameters})
     reader = _Reader(clip)
-    cache = (_KEPT + 4 * reader.core.num_threads) * frame_bytes(reader.format)
+    cache = (_KEPT + 2 * reader.core.num_threads) * frame_bytes(reader.format)
     server = FrameServer(pipeline, reader.clip_from, threads=threads, cache_bytes=cache, keep_stages=False)
+    warm(server, _HELD)
     old, new = reader.format, server.format
     changed = {key: value for key, value in _properties(new).items() if _properties(old).get(key) != value}
 

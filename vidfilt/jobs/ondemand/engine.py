@@ -13,6 +13,7 @@ from typing import Any
 from vidfilt.core.clip import Clip, repeatable
 from vidfilt.core.errors import Cancelled, VidfiltError
 from vidfilt.core.frame import Format, Frame
+from vidfilt.core.planes import prepare_planes
 from vidfilt.jobs.ondemand.cache import FrameCache
 from vidfilt.jobs.ondemand.passes import Check, Pass
 from vidfilt.jobs.ondemand.plan import Plan, needs, rewired
@@ -94,6 +95,17 @@ class Engine:
                 for key in self._passes.keys() - wanted:
                     self._closing += [each.close() for each in self._passes.pop(key)]
         return check
+
+    def warm(self, format: Format, frames: int) -> None:
+        """Touch memory meanwhile. Fresh pages are a quarter of the cost of the first frames, and a core is idle now."""
+
+        def touch() -> None:
+            for shape in set(shapes := format.plane_shapes):
+                for _ in prepare_planes(shape, frames * shapes.count(shape)):
+                    if self._closed:
+                        return
+
+        threading.Thread(target=touch, name="vidfilt-memory", daemon=True).start()
 
     def cancel(self) -> None:
         """Make the calls that are under way raise `Cancelled`. What is cached, or waits idle, stays."""

@@ -217,6 +217,13 @@ class FrameServer:
         self.close()
 
 
+def warm(server: FrameServer, frames: int) -> None:
+    """For the host's tools, which know that about this many frames of the source will soon be in memory."""
+    format = server.source.format
+    most = int(memory_limit() / 8 // frame_bytes(format))
+    server._engine.warm(format, min(frames, most, format.frame_count or frames))
+
+
 def frame_bytes(format: Format) -> int:
     return 4 * sum(height * width for height, width in format.plane_shapes)
 

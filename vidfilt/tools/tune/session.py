@@ -1,10 +1,8 @@
 """All that the page can ask of one input."""
 
-import threading
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, replace
 from functools import lru_cache
-from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -12,11 +10,9 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.noise import NoiseProfile
-from vidfilt.core.planes import prepare_planes
 from vidfilt.jobs.api import Pipeline, nodes_of, registry_of
-from vidfilt.jobs.ondemand.server import FrameServer, frame_bytes
+from vidfilt.jobs.ondemand.server import FrameServer, warm
 from vidfilt.media.write.orientation import Turn
-from vidfilt.pipeline.memory import memory_limit
 from vidfilt.stages.describe import as_yaml
 from vidfilt.tools.tune.export import Export
 from vidfilt.tools.tune.timeline import MEASURING, Timeline
@@ -79,21 +75,10 @@ class Session:
         self._server = lru_cache(maxsize=8)(self._new_server)
         self.export = export
         self.timeline = Timeline(source, self._decode, self._total, self._registry)
-        self._closed = False
-        self._warming = threading.Thread(target=self._warm_memory, name="vidfilt-memory", daemon=True)
-        self._warming.start()
+        warm(self._root, _WARM_FRAMES)
 
     def _after_decode(self, *stages: str) -> Pipeline:
         return Pipeline([self._decode, *stages], registry=self._registry)
-
-    def _warm_memory(self) -> None:
-        """Fresh pages would take a quarter of the first jump's time."""
-        format = self._root.format
-        frames = min(_WARM_FRAMES, self._total, int(memory_limit() / 8 // frame_bytes(format)))
-        shapes = format.plane_shapes
-        for _ in chain(*(prepare_planes(shape, frames * shapes.count(shape)) for shape in set(shapes))):
-            if self._closed:
-                return
 
     def about(self) -> dict[str, Any]:
         def controls(tunable: Tunable) -> Iterator[dict[str, Any]]:
@@ -163,8 +148,6 @@ class Session:
         self._root.cancel()
 
     def close(self) -> None:
-        self._closed = True
         self.export.close()
         self.timeline.close()
         self._root.close()
-        self._warming.join()
