@@ -19,7 +19,8 @@ from vidfilt import Clip, Frame, Pipeline
 from vidfilt.media import read_clip
 
 damage = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "damage.py"))
-MENDING = {"use": {"pipeline": "restore", "preset": "fast", "strength": 0, "banding": 0}}  # so that noise stays
+# The noise stays, so that only the damage is scored; and a clip that is itself combed keeps its frames.
+MENDING = {"use": {"pipeline": "restore", "preset": "fast", "strength": 0, "banding": 0, "fields": "off"}}
 PARTS = "dust", "flicker", "clean", "deinterlace", "detelecine", "films", "speed"
 
 
@@ -58,6 +59,11 @@ def error(a, b):
 
 def psnr(a, b):
     return min(10 * np.log10(255**2 / (error(a, b) + 1e-12)), 60)
+
+
+def combed(pixels):
+    """By FFmpeg's judgement, so that vidfilt does not choose its own clips."""
+    return not np.array_equal(ffmpeg(pixels, "idet,bwdif=0:deint=interlaced"), pixels)
 
 
 def dust(clean, seed):
@@ -165,7 +171,11 @@ def main():
         "detelecine": (detelecine, "% right", "fieldmatch, decimate", "of 8 frames", "fieldmatch, decimate"),
     }
     for part in arguments.only:
-        if part in tables:
+        if part == "clean":
+            whole = {name: pixels for name, pixels in clips.items() if not combed(pixels)}
+            print("\nInterlaced, and so not clean:", ", ".join(clips.keys() - whole.keys()) or "none")
+            table(whole, *tables[part])
+        elif part in tables:
             table(clips, *tables[part])
         elif paths and part == "films":
             films(paths)

@@ -60,7 +60,7 @@ def fit(pictures: Pictures, scenes: int) -> Plane:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pictures")
-    parser.add_argument("--scenes", type=int, default=2000)
+    parser.add_argument("--scenes", type=int, default=1000)
     arguments = parser.parse_args()
     cv2.setNumThreads(1)
     np.save(following.FILTERS, fit(Pictures(arguments.pictures), arguments.scenes).astype(np.float16))

@@ -23,6 +23,7 @@ JUMP = 0.5  # how much cheaper a change is for each unit by which the picture's 
 SLACK = 0.1  # what compression and aliasing may add to the distance between two fields of one picture
 MISMATCH = 0.3  # and how much more shows that they are not
 ALIASED = 0.5  # the most that this counts, for fine lines that move up or down do the same
+REPEAT = 1.2  # how much less than its partner a field must change, in logarithms, to be a repeat
 UNEVEN = 0.45  # the most that uneven motion counts against interlacing
 
 
@@ -66,7 +67,7 @@ def read(
         # An edit parts two fields, whether or not it breaks the cadence.
         joins &= each is not None and place > 0 and path[place - 1] == state and _may_join(each, way.first)
         change = np.inf if each is None else max(each.tops, each.bottoms)
-        readings.append(Reading(way.kind, way.first, whole, joins, bool(costs[place].max() > 0.1), change))
+        readings.append(Reading(way.kind, way.first, whole, joins, bool(np.ptp(costs[place]) > 0.1), change))
     return readings
 
 
@@ -76,7 +77,7 @@ def _may_join(each: Distances, first: int) -> bool:
 
 @lru_cache(maxsize=256)  # a frame is read again with each cycle near it
 def _costs(each: Distances | None, index: int, ways: tuple[Way, ...]) -> np.ndarray:
-    """How badly each way fits one frame, from 0 to 1."""
+    """How badly each way fits one frame, up to 1."""
     if each is None:
         return np.zeros(len(ways))
     own = each.within
@@ -95,19 +96,31 @@ def _costs(each: Distances | None, index: int, ways: tuple[Way, ...]) -> np.ndar
         firsts, seconds = (each.bottoms, each.tops) if way.first else (each.tops, each.bottoms)
         step, lopsided = (index + way.phase) % CYCLE, abs(firsts - seconds) - each.doubt
         if way.name == "interlaced":  # motion is seldom even, so its steps count for little
-            return min(UNEVEN, broken(abs(own - near), lopsided)) + broken(near - far, near - own - abs(far - near))
+            return min(UNEVEN, broken(abs(own - near), lopsided)) + broken(
+                near - far, own - far, near - own - abs(far - near)
+            )
         if way.name == "progressive" or (way.name == "telecined" and step < 2):
-            return broken(abs(near - far), own - min(near, far), lopsided) + unmatched(own, near, seconds)
+            # Fine lines that move up or down can bring the frames' fields nearer than its own, but both alike.
+            uneven = abs(near - far)
+            return broken(uneven, min(own - min(near, far), uneven), lopsided) + unmatched(own, near, seconds)
         joined = unmatched(near, own, seconds)
         if way.name == "shifted":
-            return joined + broken(near - own, near - far, lopsided)
+            return joined + broken(near - own, own - far, lopsided)
         if step == 2:
             return joined + broken(near - own, abs(own - far), firsts - seconds - each.doubt)
         if step == 3:
             return joined + broken(near - own, near - far)
         return joined + broken(abs(own - near), own - far, seconds - firsts - each.doubt)
 
-    return np.array([min(1.0, cost(way)) for way in ways])
+    def proof(way: Way) -> float:
+        """A field that comes twice is the mark of pulldown, even where the film itself is combed."""
+        step = (index + way.phase) % CYCLE
+        if way.name != "telecined" or step not in (2, 4):
+            return 0.0
+        lead = each.bottoms - each.tops if (step == 2) != way.first else each.tops - each.bottoms
+        return min(max(lead - each.doubt - REPEAT, 0.0) * 2, CHANGE)
+
+    return np.array([min(1.0, cost(way)) - proof(way) for way in ways])
 
 
 def _prices(measured: Sequence[Distances | None]) -> list[float]:

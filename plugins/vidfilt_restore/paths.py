@@ -88,7 +88,7 @@ def search(
                     v, u = ring[0, point] + dy, ring[1, point] + dx
                     spills += bool((at(other, v + down, u + across) - at(own, v, u)) * scale > SPILT)
                 likeness = 1 - misses / body.shape[1] - 0.5 * spills / ring.shape[1]
-                if likeness >= ALIKE + (TWIN - ALIKE) * min(2 * max(abs(dy), abs(dx)) / reach, 1):
+                if likeness >= ALIKE + (TWIN - ALIKE) * max(abs(dy), abs(dx)) / reach:
                     found[count, 0], found[count, 1], found[count, 2] = dy, dx, likeness
                     count += 1
                     if count == len(found):

@@ -102,7 +102,7 @@ def test_the_kernels_agree_with_numpy():
         there, new = (np.roll(plane, -move, (0, 1)) for plane in (np.roll(other, (-1, -2), (0, 1)), own))
         hits = (np.abs(there - own) < 80 * paths.SAME) & (there - new > 80 * paths.NEW)
         likeness = hits[body].mean() - (there - new > 80 * paths.SPILT)[ring].mean() / 2
-        if likeness >= np.interp(np.abs(move).max(), (0, 20), (paths.ALIKE, paths.TWIN)):
+        if likeness >= np.interp(np.abs(move).max(), (0, 40), (paths.ALIKE, paths.TWIN)):
             expected.append([*move, likeness])
     assert [4, 13, 1] in expected and seen == pytest.approx(np.array(expected))
     assert paths.pace(seen, -seen, -1) == pytest.approx(13, abs=2) and paths.pace(seen, seen, -1) == -1

@@ -45,6 +45,12 @@ def test_the_picture_tells_whatever_the_flag_says(flag):
         assert (result.data["fields"], result.frames) == (found, frames)
 
 
+@pytest.mark.parametrize("dy", [0.3, 0.7, 1, -1.5])
+def test_fine_lines_that_move_up_or_down_are_not_combing(dy):
+    sharp = panning(texture((64, 96), blur=(0.3, 3)), 12, dy, 0)
+    assert report("mend_fields", noisy(sharp, 2)).data["fields"] == {"progressive": 12}
+
+
 def test_mixed_material_keeps_its_progressive_frames_and_loses_its_combing():
     clean, video = film(20), film(16, seed=1)
     pixels = noisy(np.concatenate([clean, interlaced(video), clean[::-1]]), 2)
