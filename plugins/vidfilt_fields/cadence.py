@@ -102,7 +102,10 @@ def _costs(each: Distances | None, index: int, ways: tuple[Way, ...]) -> np.ndar
         if way.name == "progressive" or (way.name == "telecined" and step < 2):
             # Fine lines that move up or down can bring the frames' fields nearer than its own, but both alike.
             uneven = abs(near - far)
-            return broken(uneven, min(own - min(near, far), uneven), lopsided) + unmatched(own, near, seconds)
+            apart = max(0.0, uneven - each.doubt - SLACK) / (2 * MISMATCH)
+            return max(apart, broken(uneven, min(own - min(near, far), uneven), lopsided)) + unmatched(
+                own, near, seconds
+            )
         joined = unmatched(near, own, seconds)
         if way.name == "shifted":
             return joined + broken(near - own, own - far, lopsided)

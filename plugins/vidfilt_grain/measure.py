@@ -27,14 +27,19 @@ def measure(clean: Plane, removed: Plane, luma: Plane) -> Grain:
     if min(clean.shape) < CELL:
         return Grain(tones, correlation)
     skip = max(1, round((clean.size / 500_000) ** 0.5))
-    busy = _blocks(clean, CELL, skip).std(axis=(1, 2))
+    left, taken = _blocks(clean, CELL, skip), _blocks(removed, CELL, skip)
+    left = left - left.mean(axis=(1, 2), keepdims=True)
+    busy = np.square(left).mean(axis=(1, 2))
     levels = _blocks(luma, CELL, skip).mean(axis=(1, 2))
-    variances = np.square(_blocks(removed, CELL, skip)).mean(axis=(1, 2))
+    variances = np.square(taken).mean(axis=(1, 2))
+    # New grain is unrelated to what a denoiser has left of the old, so it must make up the variance that was lost.
+    shared = 2 * (left * taken).mean(axis=(1, 2))
     numbers = (levels * TONES / 256).astype(int).clip(0, TONES - 1)
     for tone in np.unique(numbers).tolist():
         members = np.flatnonzero(numbers == tone)
         members = members[np.argsort(busy[members], kind="stable")[: int(CALM * len(members)) + 1]]
-        tones[:, tone] = len(members), levels[members].sum(), variances[members].sum()
+        variance = variances[members].sum()
+        tones[:, tone] = len(members), levels[members].sum(), variance + shared[members].sum().clip(0, 2 * variance)
 
     side = min(PATCH, *clean.shape)
     patches = _blocks(removed, side, skip)
