@@ -113,7 +113,7 @@ def scene(random: Random, pictures: Pictures, registry: Registry, frames: int | 
     coded = random.random() < 0.42
     footage = simulate(random, pictures, frames or pick(random, LENGTHS), SIZE, **CODED if coded else RAW)
     clip = Footage.clip(footage.stored)
-    if told := random.random() < (0.35 if coded else 0.6):
+    if told := random.random() < 0.15:
         clip = Clip(clip.format, map(Frame.with_note, clip, true_noise(random, footage)))
         registry = copy.copy(registry)
         registry.stages = {**registry.stages, Told.name: Told}
