@@ -4,6 +4,7 @@ import errno
 import os
 import sys
 import threading
+import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -33,11 +34,14 @@ def standing_in(descriptor, other):
         os.close(saved)
 
 
-def piped(data, output=None):
+def piped(data, output=None, waits=True):
     read, write = os.pipe()
+    if not waits:
+        os.set_blocking(read, False)
 
     def feed():
         with suppress(OSError), os.fdopen(write, "wb") as pipe:
+            time.sleep(0 if waits else 0.2)
             pipe.write(data)
 
     threading.Thread(target=feed, daemon=True).start()
@@ -188,3 +192,8 @@ def test_a_pipeline_file_replaces_nothing_elsewhere_unless_the_user_names_it(cli
 def test_an_absurd_aspect_ratio_is_left_out():
     Path("a.y4m").write_bytes(b"YUV4MPEG2 W8 H8 F25:1 A2147483647:1\nFRAME\n" + bytes(96))
     assert warned(copy("a.y4m", "b.mkv"), "aspect ratio", "left out")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX pipes")
+def test_a_pipe_that_does_not_wait_is_not_taken_to_have_ended():
+    assert piped(b"YUV4MPEG2 W8 H8 F25:1\n" + (b"FRAME\n" + bytes(96)) * 3, waits=False).frames == 3

@@ -8,7 +8,7 @@ from fractions import Fraction
 import av
 import numpy as np
 import pytest
-from media_tools import copy, frames, make, pipeline, pixels, probe, random_clip, still, tool, video, warned
+from media_tools import copy, ffmpeg, frames, make, pipeline, pixels, probe, random_clip, still, tool, video, warned
 
 from vidfilt import Clip, Format, Frame, FrameFilter, PipelineError, Stage
 from vidfilt.media import read_clip
@@ -248,3 +248,16 @@ def test_playable_contradicts_lossless(tmp_path):
 def test_narrow_pictures_do_not_crash_hevc(tmp_path):
     assert copy(random_clip(Format(48, 32), 25)[1], tmp_path / "a.mkv", codec="hevc", threads=2).frames == 25
     assert b"no-cutree" in (tmp_path / "a.mkv").read_bytes()  # x265 lists its settings; the crash itself is by chance
+
+
+@pytest.mark.parametrize("suffix", [".dv", ".avi", ".mkv"])
+def test_a_tape_that_turns_wide_is_wide_from_there_on(tmp_path, suffix):
+    tape = joined(tmp_path / "tape.dv", *(f"-s 720x576 -frames:v 2 -aspect {each}" for each in ("4:3", "16:9")))
+    ffmpeg("-i", tape, "-c copy -aspect 4:3", source := tmp_path / f"a{suffix}")
+    assert warned(copy(source, None), "from 4:3 to 16:9 at 0:00.080")
+    assert [read_clip(source, start=start).format.aspect for start in (0, 0.08)] == [Fraction(16, 15), Fraction(64, 45)]
+
+
+def test_a_container_can_overrule_the_aspect_ratio_of_its_pictures(tmp_path):
+    ffmpeg("-i", make(tmp_path / "a.mp4"), "-c copy -aspect 16:9", tmp_path / "a.mkv")
+    assert read_clip(tmp_path / "a.mkv", start=0.2).format.aspect == Fraction(4, 3)

@@ -130,3 +130,11 @@ def test_samples_that_are_not_numbers_cannot_spread(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", data)
     assert warned(copy(tmp_path / "a.tif", tmp_path / "b.tif"), "not numbers")
     assert list(tifffile.imread(tmp_path / "b.tif")[1, 0, :4]) == [0, 1, 0, 0.5]
+
+
+def test_a_folder_of_stacks_is_a_folder_of_videos(tmp_path):
+    (tmp_path / "in").mkdir()
+    tifffile.imwrite(tmp_path / "in" / "stack.tif", data := samples("u2"))
+    tifffile.imwrite(tmp_path / "in" / "still.tif", data[0])
+    assert copy(tmp_path / "in", tmp_path / "out").data["files"]["ignored"] == ["still.tif"]
+    assert np.array_equal(tifffile.imread(tmp_path / "out" / "stack.tif"), data)

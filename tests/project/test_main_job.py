@@ -49,3 +49,8 @@ def test_vmaf_works_with_accents_in_the_temporary_folder(vidfilt, tmp_path):
     names = dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(folder))
     text = vidfilt("metrics", "clean.y4m", "clean.y4m", "--metric", "vmaf", "--json", env=os.environ | names)
     assert json.loads(text)["vmaf"] > 97
+
+
+def test_help_explains_the_arguments(cli):
+    status, text, _ = cli("denoise", "--help")
+    assert (status, "Its extension picks the format" in text, "\\[" in text) == (0, True, False)

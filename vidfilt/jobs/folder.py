@@ -14,6 +14,7 @@ from vidfilt.jobs.segmented import Progress
 from vidfilt.media.containers import is_writable
 from vidfilt.media.outputs import writing
 from vidfilt.media.own.claims import sink_for, source_for
+from vidfilt.media.read.stacks import count_pages
 from vidfilt.pipeline.graph import Node
 from vidfilt.stages.job import Job, Report, log
 
@@ -33,6 +34,11 @@ def is_folder_job(job: Job) -> bool:
     return destination.is_dir() or not (is_writable(destination) or sink_for(destination, job.registry))
 
 
+def _is_video(path: Path) -> bool:
+    kind = path.suffix[1:].lower()
+    return kind in _VIDEOS.split() or (kind in ("tif", "tiff") and count_pages(path) > 1)
+
+
 class Folder:
     def __init__(self, nodes: Sequence[Node], job: Job, redo: bool, progress: Progress) -> None:
         self._job, self._progress = job, progress
@@ -48,9 +54,7 @@ class Folder:
                 )
         self._failed: dict[str, str] = {}
         files = self._list()
-        videos = [
-            name for name in files if name.suffix[1:].lower() in _VIDEOS.split() or source_for(name, job.registry)
-        ]
+        videos = [name for name in files if _is_video(source / name) or source_for(name, job.registry)]
         if not videos:
             raise VidfiltError(f"there is no video in {source}. Name pictures as in {source / '%04d.png'}.")
         self._ignored = sorted(set(files) - set(videos))

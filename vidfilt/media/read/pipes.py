@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -55,7 +56,8 @@ class Pipe:
                 fcntl.fcntl(self._file, fcntl.F_SETPIPE_SZ, BUFFER_BYTES)
 
     def read(self, count: int) -> bytes:
-        data = self._file.read(count) or b""
+        while (data := self._file.read(count)) is None:  # whoever made the pipe has set it not to wait
+            time.sleep(0.005)
         head, tail, size = self.ends
         head += data[: _HEAD_BYTES - len(head)]
         if head.startswith(ebml.HEADER):

@@ -26,7 +26,7 @@ from vidfilt.media.read.side_data import Embedded, embedded, side_data
 from vidfilt.media.read.source import Source
 from vidfilt.media.read.stacks import check_one_page_each
 from vidfilt.media.segments import JoinJob, SegmentJob, Uncuttable
-from vidfilt.media.times import clock, fraction
+from vidfilt.media.times import clock
 from vidfilt.stages.job import Job
 
 _LONGEST = 10**9  # seconds, which is beyond any video
@@ -72,7 +72,7 @@ def read(
         warn(f"the clock of {source.label} starts at {clock(zero)}. All streams are moved to start at 0.")
     header, layout = read_header(source.first_picture), readable(first.picture)
     watch, context = Watch(first, source.label, warn, bool(field_order)), source.video.codec_context
-    aspect = source.stated_aspect or watch.aspect or fraction(source.video.sample_aspect_ratio)
+    aspect = source.aspect(watch.aspect, from_the_top=since is None)
     if aspect and max(aspect, 1 / aspect) > _MOST_OBLONG:
         warn(f"{source.label} gives its pixels an aspect ratio of {aspect}, which cannot be right. That is left out.")
         aspect = None

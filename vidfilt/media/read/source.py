@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any, TypeVar
@@ -33,6 +33,7 @@ T = TypeVar("T")
 
 _NETWORK_SECONDS = 30.0
 _RUN_UP = 30  # seconds, enough for any interleaving and for a key frame of another video track
+_SAME_SHAPE = 0.01  # containers round a picture's width
 _MPEG = ("mpeg", "mpegts")  # in which a track can begin anywhere, and a reading too
 _JOINABLE = ("matroska,webm", "nut", "flv")  # they have no running clock, but can be joined end to end
 _TEXT_FORMATS = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg would draw these as video
@@ -58,10 +59,9 @@ class Source:
         # Whatever a local file refers to must be local too.
         self._options = {"protocol_whitelist": "file,crypto,data"}
         self._url = self._locate()
-        self.container = next(_patiently(self.open() for _ in "1")) if self.once else self.open()
+        self.container = _patient(self.open) if self.once else self.open()
         self.video = self._choose(stream)
-        stated, coded = (fraction(each.sample_aspect_ratio) for each in (self.video, self.video.codec_context))
-        self.stated_aspect = stated if stated != coded else None  # where the container overrules the pictures
+        self._aspects = [fraction(each.sample_aspect_ratio) for each in (self.video, self.video.codec_context)]
         self.covers: dict[int, bytes] = {}  # by stream; they are the first packets of any input
         self.failure: str | None = None  # why reading stopped early
         self.joined = False  # whether any reading has had to mend the clock
@@ -80,6 +80,18 @@ class Source:
     @property
     def has_running_clock(self) -> bool:
         return bool(self.container.format.flags & av.format.Flags.ts_discont.value)
+
+    def aspect(self, pictured: Fraction | None, from_the_top: bool) -> Fraction | None:
+        """Of a pixel, given a picture's own. A container can overrule its pictures, or only repeat the first."""
+        stated, coded = self._aspects
+
+        def alike(first: Fraction | None, second: Fraction | None) -> bool:
+            return bool(first and second and abs(first / second - 1) < _SAME_SHAPE)
+
+        # DV says it in each picture alone. For a raw tape, FFmpeg states the last that it has seen.
+        tape = self.container.format.name == "dv" or (self.video.codec_context.name == "dvvideo" and not from_the_top)
+        repeats = tape or alike(stated, coded)
+        return (pictured if repeats and not alike(stated, pictured) else stated) or stated or pictured
 
     def _locate(self) -> str:
         if self.name == "-":
@@ -125,7 +137,8 @@ class Source:
         timeout = _NETWORK_SECONDS if is_url(self.name) else None
         file = self._file()
         try:
-            container = av.open(
+            opening = partial(
+                av.open,
                 file or self._url,
                 "r",
                 "rawvideo" if self.stack else None,
@@ -134,6 +147,7 @@ class Source:
                 buffer_size=BUFFER_BYTES,
                 **ANY_TAGS,
             )
+            container = _patient(opening) if self.stack else opening()
         except av.FFmpegError as error:
             raise VidfiltError(self._explain(error)) from error
         # A container and its streams refer to each other, and would keep a decoder's pictures until a collection.
@@ -167,7 +181,7 @@ class Source:
         }
         if self.container.format.name == "mpegts":
             options["scan_all_pmts"] = "1"
-        return next(_patiently(self.open(**options) for _ in "1"))
+        return _patient(partial(self.open, **options))
 
     @property
     def ends(self) -> Ends | None:
@@ -272,7 +286,8 @@ class Source:
                     return landmark.offset
                 return None
             tick = fraction(stream.time_base) if stream else None
-            container.seek(int(time / (tick or Fraction(1, av.time_base))), stream=stream)
+            seeking = partial(container.seek, int(time / (tick or Fraction(1, av.time_base))), stream=stream)
+            _patient(seeking) if self.stack else seeking()
             return 0.0
         return None
 
@@ -294,6 +309,8 @@ class Source:
         return self.has_running_clock or self.container.format.name in _JOINABLE
 
     def _mended(self, container: Any, offset: float, joined: Callable[[float], None]) -> Iterator[Any]:
+        if self.stack:
+            return _patiently(self._demux(container))
         if not self._can_join:
             return self._demux(container)
         clock = Clock(self.video.index, self._steady, self.has_running_clock, joined, offset)
@@ -374,8 +391,15 @@ def _heeding(items: Iterator[T]) -> Iterator[T]:
         yield item
 
 
+def _patient(call: Callable[[], T]) -> T:
+    return next(_patiently(call() for _ in "1"))
+
+
 def _patiently(items: Iterator[T]) -> Generator[T, None, None]:
-    """Read on a thread that can be left behind, since FFmpeg's own wait for a silent pipe ignores Ctrl-C."""
+    """Read on a thread that can be left behind, since FFmpeg's own wait for a silent pipe ignores Ctrl-C.
+
+    So does PyAV, if it comes while FFmpeg is reading through one of our file objects.
+    """
     asked: queue.SimpleQueue[bool] = queue.SimpleQueue()
     ready: queue.SimpleQueue[tuple[T] | Exception] = queue.SimpleQueue()
 

@@ -88,14 +88,19 @@ def check_one_page_each(numbered: Numbered) -> None:
     """Refuse numbered TIFFs of which FFmpeg would read only a part."""
     if not numbered.after.lower().endswith((".tif", ".tiff")):
         return
-    import tifffile
-
-    for path in filter(_is_tiff, map(numbered.path, numbered.numbers())):
-        pages = 0
-        with suppress(Exception), tifffile.TiffFile(path) as tiff:
-            pages = len(_pages(tiff))
-        if pages > 1:
+    for path in map(numbered.path, numbered.numbers()):
+        if (pages := count_pages(path)) > 1:
             raise VidfiltError(f"{path} is a TIFF of {pages} pages, which is a video of its own. Name it alone.")
+
+
+def count_pages(path: Path) -> int:
+    """0 unless it is a TIFF that can be read."""
+    if _is_tiff(path):
+        import tifffile
+
+        with suppress(Exception), tifffile.TiffFile(path) as tiff:
+            return len(_pages(tiff))
+    return 0
 
 
 class Stack:
