@@ -124,7 +124,9 @@ def films(paths):
     heading("film", "jumps in mean brightness", "% removed", "deflicker")
     for path in paths:
         pixels = np.stack([frame.planes[0] for frame in islice(read_clip(path), 100)])
-        steadied = stored([frame.planes[0] for frame in filtered(frames_of(pixels), "detect_cuts", "deflicker")])
+        steadied = stored(
+            [frame.planes[0] for frame in filtered(frames_of(pixels), {"detect_cuts": {"flicker": True}}, "deflicker")]
+        )
         left = jumps(steadied), min(jumps(ffmpeg(pixels, f"deflicker=size={size}")) for size in (5, 15, 39))
         row(path.stem, f"{jumps(pixels):.1f}", *(f"{100 * (1 - each / jumps(pixels)):.0f}" for each in left))
 

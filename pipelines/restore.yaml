@@ -20,7 +20,7 @@ stages:
   - decode
   - fix_pattern: {strength: $patterns, dark: $dark}
   - mend_fields: {rate: $fields}
-  - detect_cuts
+  - detect_cuts: {flicker: true}
   - deflicker: {strength: $flicker}
   - estimate_motion: {id: steady}
   - remove_scratches: {strength: $scratches}

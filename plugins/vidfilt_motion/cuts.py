@@ -21,6 +21,7 @@ UNLIKE = 0.3  # the least change, as a share of what unrelated pictures would sh
 class Change(NamedTuple):
     error: float  # mean square, between thumbnails
     variance: float  # of both
+    is_light: bool = False  # the detail is the same
 
 
 def thumbnail(frame: Frame) -> Plane:
@@ -38,12 +39,17 @@ def change(before: Plane, after: Plane) -> Change:
     return Change(float(errors.min()), float(before.var() + after.var()))
 
 
+def detail(cells: Plane) -> Plane:
+    return np.asarray(cells[2:-2, 2:-2] - sliding_window_view(cells, (5, 5)).mean(axis=(2, 3)))
+
+
 class DetectCuts(Stage):
     """Mark the frames that start a scene, so that no later stage reaches across a cut."""
 
     by_field = False
 
     threshold: float = Field(2.0, gt=1, le=1000, description="How many times the changes around it a cut must be.")
+    flicker: bool = Field(False, description="The light is unsteady, so the detail must change at a cut too.")
 
     @property
     def context(self) -> int:
@@ -65,7 +71,7 @@ class DetectCuts(Stage):
         previous = None
         for frame in chain(clip, [None] * RADIUS):
             small = None if frame is None else thumbnail(frame)
-            changes.append(None if small is None or previous is None else change(previous, small))
+            changes.append(None if small is None or previous is None else self._change(previous, small))
             waiting.append(frame)
             previous = small
             if (middle := waiting.popleft()) is not None:
@@ -73,9 +79,16 @@ class DetectCuts(Stage):
                 job.add_up("scenes", middle, int(cut))
                 yield replace(middle, starts_scene=True) if cut else middle
 
+    def _change(self, before: Plane, after: Plane) -> Change:
+        whole = change(before, after)
+        if not self.flicker or min(after.shape) < 8:
+            return whole
+        fine = change(detail(before), detail(after))
+        return whole._replace(is_light=fine.error < max(2 * UNLIKE * fine.variance, 0.03 * whole.error))
+
     def _is_cut(self, changes: list[Change | None]) -> bool:
         own, others = changes.pop(RADIUS), sorted(each.error for each in changes if each)
-        if not (own and others):
+        if not (own and others) or own.is_light:
             return False
         usual = others[-2:][0]  # the largest may be another cut
         unlike = UNLIKE if len(others) == 2 * RADIUS else 2 * UNLIKE  # near an end, less is known of what is usual

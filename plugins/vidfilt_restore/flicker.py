@@ -22,6 +22,7 @@ SLOPE, BEND = 3.0, 4.5  # standard errors from which a slope is believed, and a 
 class Measured(NamedTuple):
     changes: list[light.Change]  # of each plane, since the frame before
     stir: float | None
+    means: list[float]  # of each plane
 
 
 class Deflicker(Stage):
@@ -55,21 +56,22 @@ class Deflicker(Stage):
 
         def measure(pair: tuple[Any, Any]) -> tuple[Frame, Measured]:
             frame, guide, planes = pair[1]
+            means = [float(plane.mean()) for plane in planes]
             if pair[0] is None:
-                return frame, Measured([light.NO_CHANGE] * len(planes), None)
+                return frame, Measured([light.NO_CHANGE] * len(planes), None, means)
             last, last_guide, last_planes = pair[0]
             back = align(list(motion.apply(Clip(Format(columns, rows), [guide, last_guide]))), 0)[1]
             drift = np.median(back.vectors, axis=(0, 1)) / (rows, columns)
             changes = [light.change(back.warp(old), new, drift) for old, new in zip(last_planes, planes, strict=True)]
-            return frame, Measured(changes, stir(last.planes[0], frame.planes[0]))
+            return frame, Measured(changes, stir(last.planes[0], frame.planes[0]), means)
 
         def steady(work: tuple[Frame, list[Measured], int]) -> Frame:
             frame, near, middle = work
-            changes, stirs = zip(*near, strict=True)
+            changes, stirs, means = zip(*near, strict=True)
             fresh = np.array([not repeats(stirs, place) for place in range(len(stirs))])
             planes, moved = list(frame.planes), 0.0
             for number, plane_changes in enumerate(zip(*changes, strict=True)):
-                terms = self._correction(plane_changes, fresh, middle)
+                terms = self._correction(plane_changes, [each[number] for each in means], fresh, middle)
                 if terms.any():
                     is_chroma = number and format.family == "yuv"
                     planes[number] = light.relit(planes[number], terms, None if is_chroma else black, format.peak)
@@ -83,7 +85,9 @@ class Deflicker(Stage):
 
         return clip.map_scenes(steadied)
 
-    def _correction(self, changes: Sequence[light.Change], fresh: np.ndarray, middle: int) -> Vector:
+    def _correction(
+        self, changes: Sequence[light.Change], means: Sequence[float], fresh: np.ndarray, middle: int
+    ) -> Vector:
         """What takes one frame's light to the trend. `fresh` marks the frames that are no repeats."""
         nothing = light.NO_CHANGE.terms
         fresh = fresh.copy()
@@ -120,6 +124,10 @@ class Deflicker(Stage):
             chance = errors * flicker * np.linalg.norm(closer - weights)
             trend = trend + gap * np.clip(2 * (1 - chance / (sizes(gap, gram) + 1e-9)), 0, 1)
             weights = closer
+        # Each fit errs a little. The plain mean drifts as the picture moves, but it shows those quick errors.
+        slips = np.subtract(means, np.cumsum([each.mean for each in changes]))
+        slip = slips[middle] - _line_weights(offsets, 2 * LONGEST_HOLD) @ slips[times[same]]
+        trend[0] -= np.clip(slip, -flicker / 2, flicker / 2)
         return np.asarray(share * (trend - own))
 
 

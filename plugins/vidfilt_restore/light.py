@@ -23,6 +23,7 @@ _STIFFNESS = 0.02 * (1 + TERMS[:, 1] + TERMS[:, 2]) + 0.05 * TERMS[:, 0]  # hold
 class Change(NamedTuple):
     terms: Vector
     gram: Vector  # terms @ gram @ terms is the mean square of what they do to this picture
+    mean: float = 0  # and what they do to its mean
 
 
 NO_CHANGE = Change(np.zeros(len(TERMS)), np.zeros((len(TERMS), len(TERMS))))
@@ -52,7 +53,7 @@ def change(before: Plane, after: Plane, drift: Vector) -> Change:
         terms = np.linalg.solve(weighted @ design.T + np.diag(_STIFFNESS), weighted @ wanted)
         misfit = np.square(wanted - terms @ design)
         weights = trust / np.square(1 + misfit / (16 * np.median(misfit) + 0.1))
-    return Change(terms, weighted @ design.T / len(wanted))
+    return Change(terms, weighted @ design.T / len(wanted), float((terms @ design).mean()))
 
 
 def relit(plane: Plane, terms: Vector, black: float | None, peak: float) -> Plane:

@@ -14,7 +14,7 @@ def shot(count, seed=0, dx=1.0):
 
 
 def steadied(pixels, **parameters):
-    return stack(run(["detect_cuts", {"deflicker": parameters}], frames_of(pixels)))
+    return stack(run([{"detect_cuts": {"flicker": True}}, {"deflicker": parameters}], frames_of(pixels)))
 
 
 def test_uneven_flicker_goes_and_strength_is_monotonic():
@@ -22,6 +22,12 @@ def test_uneven_flicker_goes_and_strength_is_monotonic():
     unsteady = flickering(clean, 0.04)
     left = [rms(steadied(unsteady, strength=x) - clean) ** 2 / rms(unsteady - clean) ** 2 for x in (0, 0.5, 1)]
     assert left[0] == 1 and left[2] < 0.12 < left[1] < 0.5
+
+
+def test_strong_flicker_is_not_taken_for_cuts():
+    faint = 128 + (shot(40) - 128) / 3
+    unsteady = flickering(faint, 0.08, seed=2)
+    assert rms(steadied(unsteady) - faint) ** 2 < 0.1 * rms(unsteady - faint) ** 2
 
 
 def test_correction_starts_again_at_each_cut():
