@@ -48,15 +48,19 @@ def distinct_frames(frames: Sequence[Frame]) -> list[int]:
 
 
 def scatter(frames: Sequence[Frame], used: list[int], format: Format, plane: int) -> Blocks:
-    """Blocks that span the frames numbered `used`, and follow motion if it is known."""
+    """Up to about `MAX_BLOCKS`, evenly spread."""
+    shape = frames[0].planes[plane].shape
+    # An odd spacing keeps the blocks out of step with a codec's.
+    spacing = int(max(BLOCK / 2, np.sqrt(shape[0] * format.width / MAX_BLOCKS))) | 1
+    return tracked(frames, used, format, plane, [np.arange(0, max(size - BLOCK, 0) + 1, spacing) for size in shape])
+
+
+def tracked(frames: Sequence[Frame], used: list[int], format: Format, plane: int, lines: Sequence[ArrayLike]) -> Blocks:
+    """Blocks with these tops and lefts, which span the frames numbered `used`, and follow motion if it is known."""
 
     def transform(depth: int) -> Transform:
         return Transform(hann, BLOCK, depth, hop=1, time_hop=1)
 
-    shape = frames[0].planes[plane].shape
-    # An odd spacing keeps the blocks out of step with a codec's.
-    spacing = int(max(BLOCK / 2, np.sqrt(shape[0] * format.width / MAX_BLOCKS))) | 1
-    lines = [np.arange(0, max(size - BLOCK, 0) + 1, spacing) for size in shape]
     corners = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 2)
     blocks = Blocks.place(transform(len(frames)), format, frames, plane, corners)
     origins = np.broadcast_to(blocks.origins, (len(blocks), len(frames), 2))[:, used]

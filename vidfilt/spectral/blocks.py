@@ -17,6 +17,7 @@ from vidfilt.spectral.transform import Origins, Transform
 
 BATCH_SAMPLES = 1 << 20
 _CODES = np.arange(256, dtype=np.float32)
+_FINE_CODES = np.arange(0, 256, 1 / 256, dtype=np.float32)  # deep data may use only the first few of _CODES
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +68,17 @@ class Blocks:
 
     def brightness(self) -> Plane:
         """Each block's mean in the middle frame: of the luma, or for RGB of its own plane."""
-        return self._mean_by_brightness(_CODES)
+        if self.format.depth <= 8:
+            return self._mean_by_brightness(_CODES)
+        return self._mean_by_brightness(_FINE_CODES, _FINE_CODES[1])
 
-    def _mean_by_brightness(self, table: Plane) -> Plane:
+    def _mean_by_brightness(self, table: Plane, step: float = 1) -> Plane:
         planes = self.frames[len(self.frames) // 2].planes
         guide = planes[self.plane if self.format.family == "rgb" else 0]
         zoom = np.rint(np.divide(guide.shape, planes[self.plane].shape)).astype(np.int32)
         corners = self.origins[:, self.origins.shape[1] // 2] * zoom
         height, width = (zoom * self.transform.block).tolist()
-        return box_means(guide, corners, height, width, table)
+        return box_means(guide, corners, height, width, table, np.float32(1 / step))
 
     @cached_property
     def _noise(self) -> PlaneNoise:
@@ -89,15 +92,35 @@ class Blocks:
 
     @cached_property
     def noise_scales(self) -> Plane:
-        """For each block, the factor that its brightness puts on `noise`."""
-        if len(self._noise.levels) == 1:
-            return np.full(len(self), self._noise.factors[0], np.float32)
-        return self._mean_by_brightness(self._noise.factor(_CODES))
+        """For each block, the factor that its brightness, its place and its frames' gain put on `noise`."""
+        noise = self._noise
+        if len(noise.levels) == 1:
+            scales = np.full(len(self), noise.factors[0], np.float32)
+        else:
+            step = 1.0 if self.format.depth <= 8 else min(max(noise.levels[-1] / 255, 2**-12), 1.0)
+            scales = self._mean_by_brightness(noise.factor(_CODES * step), step)
+        if noise.map is None:
+            return scales
+        # The map is smooth, so it is read at every few pixels.
+        shape, half = self.pixels[0].shape, self.transform.block // 2
+        stride = max(1, min(np.floor_divide(shape, noise.map.shape)) // 4)
+        fine = noise.map_at(*((np.arange(0, size, stride) + stride / 2) / size for size in shape))
+        rows, columns = (self.origins[:, self.origins.shape[1] // 2].T + half) // stride
+        places = rows.clip(0, len(fine) - 1) * fine.shape[1] + columns.clip(0, fine.shape[1] - 1)
+        return np.asarray(scales * fine.take(places) * self._gain_over_time, np.float32)
+
+    @property
+    def _gain_over_time(self) -> float:
+        """The variance in all the frames, as the window weighs them, against that in the middle one."""
+        own = self._noise
+        profiles = (frame.note(NoiseProfile) for frame in self.frames)
+        variances = [(profile.planes[self.plane] if profile else own).spectrum.sum() for profile in profiles]
+        return float(np.average(variances, weights=self.transform.fades[0] ** 2) / (own.spectrum.sum() + 1e-20))
 
 
 @jit.kernel
-def box_means(plane: Plane, corners: Origins, height: int, width: int, table: Plane) -> Plane:
-    """Means of `table[brightness]` at 4 x 4 places in each box. Those outside the plane are taken from its rim."""
+def box_means(plane: Plane, corners: Origins, height: int, width: int, table: Plane, zoom: np.float32) -> Plane:
+    """Means of `table[brightness * zoom]` at 4 x 4 places in each box. Those outside are taken from the rim."""
     means = np.empty(len(corners), np.float32)
     last_row, last_column = plane.shape[0] - 1, plane.shape[1] - 1
     for b in range(len(corners)):
@@ -108,6 +131,6 @@ def box_means(plane: Plane, corners: Origins, height: int, width: int, table: Pl
                 x = min(max(corners[b, 1] + (2 * j + 3) * width // 12, 0), last_column)
                 # Two pixels on a diagonal, so that noise moves the brightness less.
                 pair = plane[y, x] + plane[max(y - 1, 0), max(x - 1, 0)]
-                total += table[min(max(int(pair * np.float32(0.5) + np.float32(0.5)), 0), len(table) - 1)]
+                total += table[min(max(int(pair * zoom * np.float32(0.5) + np.float32(0.5)), 0), len(table) - 1)]
         means[b] = total / 16
     return means
