@@ -11,7 +11,12 @@ stages:
   - detect_cuts
   - opponent_colour
   - estimate_motion
-  - estimate_noise: {sigma: $sigma, profile: $profile, strength: $strength, chroma_strength: $chroma_strength}
+  - estimate_noise:
+      method: gauge
+      sigma: $sigma
+      profile: $profile
+      strength: $strength
+      chroma_strength: $chroma_strength
   - ms2t_analysis: {block: 16, hop: 9, chroma_hop: 11, time_hop: 4, window: broad_sine}
   - neighbourhood_shrink: {gate: 1.12}
   - ms2t_synthesis

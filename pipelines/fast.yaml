@@ -12,6 +12,7 @@ stages:
   - opponent_colour
   - estimate_motion: {shrink: 2}
   - estimate_noise:
+      method: gauge
       interval: 32
       sigma: $sigma
       profile: $profile

@@ -89,6 +89,8 @@ class _Ring:
         if len(noise.levels) > 1:
             brightness, zoom = (self.guide[slots[middle]], (1, 1)) if luma is None else (luma, self.zoom)
             factors = noise.factor(_block_means(brightness, rows, columns, zoom))
+        if noise.map is not None:
+            factors = factors * noise.map_at((rows + SIZE / 2) / self.shape[0], (columns + SIZE / 2) / self.shape[1])
         factors = np.maximum(factors, np.float32(LEAST_VARIANCE))
         variances = np.maximum(coefficient_variances(noise), np.float32(LEAST_VARIANCE))
         limit = np.float32(rule.limit * variances.sum())

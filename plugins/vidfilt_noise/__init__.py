@@ -3,6 +3,7 @@
 from vidfilt import Registry, hookimpl
 from vidfilt_noise.colour import OpponentColour, RestoreColour
 from vidfilt_noise.corner import corner_estimate
+from vidfilt_noise.gauge.reading import gauge_estimate
 from vidfilt_noise.grain import KeepGrain
 from vidfilt_noise.spectrum import spectrum_estimate
 from vidfilt_noise.stage import EstimateNoise, noise_in_words
@@ -13,5 +14,6 @@ from vidfilt_noise.synthetic import AddNoise
 def vidfilt_register(registry: Registry) -> None:
     registry.add_wording("noise", noise_in_words)
     registry.add(EstimateNoise, AddNoise, KeepGrain, OpponentColour, RestoreColour)
+    registry.add_noise_estimator("gauge", gauge_estimate)
     registry.add_noise_estimator("spectrum", spectrum_estimate)
     registry.add_noise_estimator("corner", corner_estimate)

@@ -47,6 +47,13 @@ def distinct_frames(frames: Sequence[Frame]) -> list[int]:
     return [0, *(np.flatnonzero(~repeats) + 1).tolist()]
 
 
+def holding_gain(used: list[int], count: int) -> Plane:
+    """Repeating a frame repeats its noise, which moves power to the slow frequencies."""
+    waves = np.exp(2j * np.pi * np.fft.rfftfreq(BLOCK)[:, None] * np.arange(count))
+    gain = np.square(np.abs(np.add.reduceat(waves, used, axis=1))).sum(axis=1) / count
+    return np.asarray(gain.clip(0.5), np.float32)  # a block that moves makes some of it fast again
+
+
 def scatter(frames: Sequence[Frame], used: list[int], format: Format, plane: int) -> Blocks:
     """Up to about `MAX_BLOCKS`, evenly spread."""
     shape = frames[0].planes[plane].shape

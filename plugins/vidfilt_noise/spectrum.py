@@ -1,4 +1,4 @@
-"""The default noise estimate: a spectrum for each plane, and a curve by brightness.
+"""A noise estimate for steady noise, by rule: a spectrum for each plane, and a curve by brightness.
 
 Noise is told from picture by how it changes from frame to frame. `level.py` finds its strength,
 and this module its shape, from the blocks that hold the least besides noise.
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from vidfilt import Blocks, Format, Frame, NoiseProfile, Plane, PlaneNoise, in_parallel
 from vidfilt_noise.level import live_cells, noise_curve
-from vidfilt_noise.sample import BLOCK, distinct_frames, measure_cells, powers, scatter
+from vidfilt_noise.sample import BLOCK, distinct_frames, holding_gain, measure_cells, powers, scatter
 from vidfilt_noise.still import still_spectrum
 
 FREQUENCIES = np.arange(BLOCK // 2 + 1) / BLOCK
@@ -23,7 +23,7 @@ QUIET_SHARE, MAX_QUIET = 0.25, 160  # of the blocks
 
 def spectrum_estimate(frames: Sequence[Frame], format: Format) -> NoiseProfile:
     used = distinct_frames(frames)
-    held = _holding_gain(used, len(frames))[:, None, None]
+    held = holding_gain(used, len(frames))[:, None, None]
 
     def measure(plane: int) -> PlaneNoise:
         if len(used) < 4:
@@ -32,13 +32,6 @@ def spectrum_estimate(frames: Sequence[Frame], format: Format) -> NoiseProfile:
         return PlaneNoise(held * noise.spectrum, noise.levels, noise.factors)
 
     return NoiseProfile(tuple(in_parallel(measure, range(len(frames[0].planes)))))
-
-
-def _holding_gain(used: list[int], count: int) -> Plane:
-    """Repeating a frame repeats its noise, which moves power to the slow frequencies."""
-    waves = np.exp(2j * np.pi * FREQUENCIES[:, None] * np.arange(count))
-    gain = np.square(np.abs(np.add.reduceat(waves, used, axis=1))).sum(axis=1) / count
-    return np.asarray(gain.clip(0.5), np.float32)  # a block that moves makes some of it fast again
 
 
 def _moving_noise(blocks: Blocks) -> PlaneNoise:

@@ -1,19 +1,20 @@
 """The stage that notes each frame's noise."""
 
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import islice
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from vidfilt import Clip, Format, Frame, Job, NoiseProfile, Registered, Stage
+from vidfilt_noise.gauge.pace import paced
+from vidfilt_noise.gauge.reading import Reading
+from vidfilt_noise.timeline import Timeline
 
 Strength = Annotated[float, Field(ge=0, le=100)]
 Sigma = Annotated[float, Field(ge=0, le=255)]
-FADE = 8  # frames over which one measurement gives way to the next
+UNSURE = 0.5  # of the picture: from there on, the user is told
 
 
 class _ScaleNoise(Stage):
@@ -41,7 +42,9 @@ class EstimateNoise(Stage):
     gives = (NoiseProfile,)
 
     method: Annotated[str, Registered("noise_estimators")] = Field(
-        "spectrum", description="`spectrum` suits real footage. `corner` is the paper's, for white noise."
+        "spectrum",
+        description="`gauge`, as in the presets, is a network that reads real noise by place and by frame. "
+        "`spectrum` is a rule for steady noise. `corner` is the paper's, for white noise.",
     )
     sigma: Literal["auto"] | Sigma = Field("auto", description="A number means white noise of that level, unmeasured.")
     profile: Path | None = Field(None, description="Use a profile from `vidfilt noise --save`, and measure nothing.")
@@ -58,7 +61,11 @@ class EstimateNoise(Stage):
 
     @property
     def context(self) -> int:
-        return 0 if self.profile or self.sigma != "auto" else self.span + self.interval + FADE
+        return 0 if self.profile or self.sigma != "auto" else Timeline(self.span, self.interval).context
+
+    @property
+    def frames_held(self) -> float:
+        return self.span + 1 if self.context else 1
 
     def in_parts(self) -> Sequence[Stage]:
         return self.model_copy(update={"strength": 1.0, "chroma_strength": None}), self._scaler
@@ -68,48 +75,38 @@ class EstimateNoise(Stage):
         return _ScaleNoise(strength=self.strength, chroma_strength=self.chroma_strength)
 
     def apply(self, clip: Clip, job: Job) -> Clip:
-        return self._scaler.apply(Clip(clip.format, self._noted(self._profiles(clip, job), clip.format, job)))
+        return self._scaler.apply(Clip(clip.format, self._told(self._noted(clip, job), clip.format, job)))
 
-    def _profiles(self, clip: Clip, job: Job) -> Iterator[tuple[Frame, NoiseProfile]]:
+    def _noted(self, clip: Clip, job: Job) -> Iterable[Frame]:
         if self.profile:
             fixed = NoiseProfile.load(self.profile, clip.format)
         elif self.sigma != "auto":
             fixed = NoiseProfile.white([self.sigma] * len(clip.format.plane_names))
         else:
-            estimator = job.registry.noise_estimators[self.method]
-            return (
-                each for scene in clip.scenes() for each in self._measured(scene, lambda f: estimator(f, clip.format))
-            )
-        return ((frame, fixed) for frame in clip)
+            return self._measured(clip.map_scenes(paced) if self.method == "gauge" else clip, job)
+        return (frame.with_note(fixed) for frame in clip)
 
-    def _measured(
-        self, scene: Iterator[Frame], measure: Callable[[Sequence[Frame]], NoiseProfile]
-    ) -> Iterator[tuple[Frame, NoiseProfile]]:
-        """Measure at the start of the scene, and then around each multiple of `interval`.
+    def _measured(self, clip: Clip, job: Job) -> Clip:
+        estimator, timeline = job.registry.noise_estimators[self.method], Timeline(self.span, self.interval)
 
-        Later measurements look mostly back, at frames that the filter after this stage holds anyway.
-        """
-        ahead = deque(islice(scene, self.span))
-        recent = deque(ahead, maxlen=self.span)
-        old = new = measure(list(recent))
-        age, lead = 0, max(1, self.span // 4)
-        while ahead:
-            fading = age < FADE and old is not new
-            yield ahead.popleft(), NoiseProfile.mean([old, new], [FADE - age, age + 1]) if fading else new
-            age += 1
-            if len(ahead) < lead and (frame := next(scene, None)):
-                ahead.append(frame)
-                recent.append(frame)
-                if (frame.index + 1) % self.interval == 0:
-                    old, new, age = new, measure(list(recent)), 0
+        def estimate(frames: Sequence[Frame]) -> NoiseProfile:
+            profile = estimator(frames, clip.format)
+            if isinstance(profile, Reading) and profile.unsure > UNSURE:
+                job.warn(
+                    "in places, noise could not be told from picture, so less was removed there. "
+                    "If some is left, raise --strength, or give a --profile of a plainer shot."
+                )
+            return profile
 
-    def _noted(self, profiles: Iterator[tuple[Frame, NoiseProfile]], format: Format, job: Job) -> Iterator[Frame]:
+        return clip.map_scenes(lambda scene: timeline.noted(scene, estimate))
+
+    def _told(self, frames: Iterable[Frame], format: Format, job: Job) -> Iterator[Frame]:
         last = None
-        for frame, profile in profiles:
-            if profile is not last:
+        for frame in frames:
+            if (profile := frame.notes[NoiseProfile]) is not last:
                 last, sigmas = profile, {n: p.sigma for n, p in zip(format.plane_names, profile.planes, strict=True)}
             job.average("noise", frame, sigmas)
-            yield frame.with_note(profile)
+            yield frame
 
 
 def noise_in_words(sigmas: dict[str, float], stage: Stage) -> str:

@@ -16,11 +16,14 @@ def noise(
     common: Common,
     as_json: AsJson = False,
     save: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the mean profile, for --profile.")] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help=f"Draw it: {', '.join(PLOTS)}.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help=f"Draw where and when it is: {', '.join(PLOTS)}.")
+    ] = None,
     start: Start = None,
     end: End = None,
     threads: Threads = None,
     overwrite: Overwrite = False,
+    method: Annotated[str, typer.Option(help="How to measure: gauge, spectrum or corner.")] = "gauge",
 ) -> None:
     """Measure a video's noise: its level, its grain, and how it varies."""
     import json
@@ -32,7 +35,9 @@ def noise(
 
     if plot and plot.suffix.lower() not in PLOTS:
         raise PipelineError(f"--plot: {plot} should end in one of {', '.join(PLOTS)}.")
-    pipeline = Pipeline(MEASURING, registry=common.registry).set(flag_items({"decode.start": start, "decode.end": end}))
+    pipeline = Pipeline(MEASURING, registry=common.registry).set(
+        flag_items({"decode.start": start, "decode.end": end, "estimate_noise.method": method})
+    )
     with ExitStack() as outputs:
         save, plot = (
             path and outputs.enter_context(safe_output(path, source=source, overwrite=overwrite))
@@ -43,5 +48,7 @@ def noise(
         if save:
             report.profile.save(save)
         if plot:
-            report.plot(plot)
+            from vidfilt.tools import noise_plot
+
+            noise_plot.plot(report, plot)
     print(json.dumps(report.figures(), indent=2) if as_json else table(report.words()))

@@ -1,19 +1,38 @@
-"""A clip's noise in words, figures and a plot."""
+"""A clip's noise in words and figures."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vidfilt.core.clip import Clip
 from vidfilt.core.errors import VidfiltError
-from vidfilt.core.noise import BINS, NoiseProfile, PlaneNoise
+from vidfilt.core.frame import Frame
+from vidfilt.core.noise import NoiseProfile, PlaneNoise
+from vidfilt.core.noise_file import BINS
+from vidfilt.core.planes import Plane
 
 STRENGTHS = (0.5, "next to none"), (1.5, "faint"), (4, "mild"), (10, "clear"), (float("inf"), "strong")
 EVERY = 8  # frames between the profiles that are averaged
+MOMENTS, THUMBNAIL = 32, 240  # how many are kept at most, and their longer side
 _CYCLE = np.fft.fftfreq(2 * (BINS - 1))
+
+
+class Moment(NamedTuple):
+    """One frame's first plane, made small, and the noise at each of its pixels."""
+
+    time: float
+    picture: Plane
+    sigmas: Plane
+
+    @classmethod
+    def of(cls, frame: Frame) -> "Moment":
+        plane = frame.planes[0]
+        cell = min(-(-max(plane.shape) // THUMBNAIL), *plane.shape)
+        rows, columns = (size // cell for size in plane.shape)
+        picture = plane[: rows * cell, : columns * cell].reshape(rows, cell, columns, cell).mean(axis=(1, 3))
+        return cls(float(frame.time), picture, frame.notes[NoiseProfile].planes[0].sigmas(picture))
 
 
 @dataclass(frozen=True)
@@ -22,12 +41,19 @@ class NoiseReport:
     profile: NoiseProfile  # the mean
     times: list[float]
     sigmas: list[list[float]]  # by time and plane
+    moments: list[Moment]  # evenly spread
 
     @classmethod
     def of(cls, clip: Clip, progress: Callable[[int, int | None], None]) -> "NoiseReport":
         """Read a clip whose frames carry profiles."""
         mean, times, sigmas = None, [], []
-        for frame in clip:
+        moments: list[Moment] = []
+        stride = 1
+        for count, frame in enumerate(clip):
+            if count % stride == 0:
+                moments.append(Moment.of(frame))
+                if len(moments) > MOMENTS:
+                    moments, stride = moments[::2], 2 * stride
             progress(frame.index + 1, clip.format.frame_count)
             if frame.index % EVERY == 0:
                 profile = frame.notes[NoiseProfile]
@@ -36,7 +62,7 @@ class NoiseReport:
                 sigmas.append([plane.sigma for plane in profile.planes])
         if mean is None:
             raise VidfiltError("the clip has no frame to measure.")
-        return cls(clip.format.plane_names, mean, times, sigmas)
+        return cls(clip.format.plane_names, mean, times, sigmas, moments)
 
     def figures(self) -> dict[str, Any]:
         def of_plane(noise: PlaneNoise, history: np.ndarray) -> dict[str, Any]:
@@ -48,6 +74,7 @@ class NoiseReport:
                 "sigma_range": [float(history.min()), float(history.max())],
                 "spatial_correlation": float(vertical + horizontal) / 2,
                 "temporal_correlation": float(temporal),
+                "sigma_by_place": (noise.sigma * np.sqrt(noise.map_at(*[np.arange(0.5, 8) / 8] * 2))).tolist(),
                 "sigma_by_brightness": [[level, float(s)] for level, s in zip(noise.levels, curve, strict=True)],
             }
 
@@ -56,26 +83,6 @@ class NoiseReport:
 
     def words(self) -> list[tuple[str, str]]:
         return [(name.upper(), _words(figures)) for name, figures in self.figures()["planes"].items()]
-
-    def plot(self, path: Path) -> None:
-        from matplotlib.figure import Figure
-
-        figure = Figure((12, 3.4), layout="constrained")
-        spectrum, brightness, history = figure.subplots(1, 3)
-        frequencies = np.linspace(0, 0.5, BINS)
-        for number, (name, noise) in enumerate(zip(self.names, self.profile.planes, strict=True)):
-            across = noise.spectrum.mean(axis=0)
-            spectrum.plot(frequencies, np.sqrt((across[0] + across[:, 0]) / 2), label=name.upper())
-            brightness.plot(noise.levels, noise.sigma * np.sqrt(noise.factors), marker=".")
-            history.plot(self.times, [each[number] for each in self.sigmas], marker="." * (len(self.times) < 50))
-        spectrum.set(title="Spectrum", xlabel="cycles per pixel", ylabel="sigma, in 8-bit code values")
-        brightness.set(title="By brightness", xlabel="luma", xlim=(0, 255))
-        history.set(title="Over time", xlabel="seconds")
-        spectrum.legend()
-        for axes in figure.axes:
-            axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
-            axes.grid(alpha=0.3)
-        figure.savefig(path, dpi=110)
 
 
 def _words(figures: dict[str, Any]) -> str:
@@ -90,6 +97,9 @@ def _words(figures: dict[str, Any]) -> str:
     (dull, least), (lively, most) = (pick(figures["sigma_by_brightness"], key=lambda p: p[1]) for pick in (min, max))
     if most > 1.5 * least:
         said.append(f"from {least:.1f} at brightness {dull:.0f} to {most:.1f} at {lively:.0f}")
+    calm, loud = np.quantile(figures["sigma_by_place"], (0.1, 0.9))
+    if loud > 1.5 * calm:
+        said.append(f"between {calm:.1f} and {loud:.1f} across the picture")
     if high > 1.3 * low:
         said.append(f"between {low:.1f} and {high:.1f} over time")
     return "; ".join(said)
