@@ -21,6 +21,7 @@ stages:
   - neighbourhood_shrink: {gate: 1.12}
   - ms2t_synthesis
   - mean_compensation
+  - coarse_shrink
   - restore_colour
   - keep_grain: {share: $keep_grain}
   - encode

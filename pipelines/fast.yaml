@@ -22,6 +22,7 @@ stages:
   - neighbourhood_shrink: {gate: 1.2}
   - ms2t_synthesis
   - mean_compensation
+  - coarse_shrink
   - restore_colour
   - keep_grain: {share: $keep_grain}
   - encode

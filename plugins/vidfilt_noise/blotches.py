@@ -1,0 +1,103 @@
+"""Noise that is coarser than a block. It passes through the blocks' means, which no rule shrinks."""
+
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field
+
+from vidfilt import Clip, Format, Frame, NoiseProfile, Plane, PlaneNoise, Stage
+from vidfilt_noise.gauge.bands import cosines
+from vidfilt_noise.timeline import Measured
+
+ZOOM, SIZE, HOP = 8, 8, 4  # a block here is SIZE cells of ZOOM pixels
+FINE_BLOCK = 16  # pixels and frames in the blocks that have been filtered
+UNSEEN = 30.0  # blotches of this power are about a quarter of a code value deep
+_TAPER = np.sin(np.pi * (np.arange(SIZE) + 0.5) / SIZE).astype(np.float32) ** 2
+
+
+class CoarseShrink(Stage):
+    """Remove the blotches that are too wide for blocks of 16 pixels. It follows the denoiser, frame by frame.
+
+    Where the noise has too little power at that scale to be seen, it does nothing.
+    """
+
+    needs = (NoiseProfile,)
+
+    threshold: float = Field(2.5, ge=0, le=1000, description="In units of the power that is expected to be left.")
+
+    @property
+    def pixel_context(self) -> int:
+        return 2 * ZOOM * (SIZE + 1)  # in subsampled chroma
+
+    def apply(self, clip: Clip) -> Clip:
+        def cleaned(frame: Frame) -> Frame:
+            return frame.with_planes(self._cleaned(frame, number, clip.format) for number in range(len(frame.planes)))
+
+        return clip.map(cleaned)
+
+    def _cleaned(self, frame: Frame, number: int, format: Format) -> Plane:
+        plane, noise, measured = frame.planes[number], frame.notes[NoiseProfile].planes[number], frame.note(Measured)
+        power = float(noise.spectrum[0, 0, 0]) / min(measured.frames if measured else FINE_BLOCK, FINE_BLOCK)
+        power = min(power, 2 * (power - UNSEEN))
+        if power * self.threshold <= 0 or min(plane.shape) < 2 * ZOOM:
+            return plane
+        small = _shrunk(plane)
+        guide = small if number == 0 or format.family == "rgb" else _brightness(frame.planes[0], plane, small.shape)
+        limits = _factors(noise, guide) * np.float32(self.threshold * power / ZOOM**2)
+        return plane - _enlarged(blotches(small, limits), plane.shape)
+
+
+def blotches(small: Plane, limits: Plane) -> Plane:
+    """What a DCT of overlapping blocks holds under the limit at each block's middle, less the blocks' means."""
+    (height, width), basis = small.shape, cosines(SIZE)
+    padding = [(HOP, HOP + -size % HOP) for size in small.shape]
+    blocks = sliding_window_view(np.pad(small, padding, "symmetric"), (SIZE, SIZE))[::HOP, ::HOP]
+    limit = np.pad(limits, padding, "edge")[HOP::HOP, HOP::HOP, None, None] * _left_by_blocks()
+    coefficients = basis @ blocks @ basis.T
+    coefficients *= np.square(limit) / (np.square(limit) + np.square(np.square(coefficients)) + np.float32(1e-20))
+    removed = (basis.T * _TAPER[:, None]) @ coefficients @ (basis * _TAPER)
+    # Each square of HOP cells lies under a quarter of four blocks.
+    early, late = slice(HOP), slice(HOP, None)
+    rows = removed[:-1, :, late] + removed[1:, :, early]
+    squares = rows[:, :-1, :, late] + rows[:, 1:, :, early]
+    return np.asarray(squares.swapaxes(1, 2).reshape(HOP * len(squares), -1)[:height, :width])
+
+
+@cache
+def _left_by_blocks() -> Plane:
+    """The share of noise's power that the means of fine blocks let through, at each frequency here."""
+    passed = np.square(np.sinc(FINE_BLOCK * np.arange(SIZE) / (2 * SIZE * ZOOM)))
+    shares = np.outer(passed, passed)
+    shares[0, 0] = 0
+    return shares.astype(np.float32)
+
+
+def _factors(noise: PlaneNoise, brightness: Plane) -> Plane:
+    return noise.factor(brightness) * noise.map_at(*((np.arange(size) + 0.5) / size for size in brightness.shape))
+
+
+def _brightness(luma: Plane, plane: Plane, shape: tuple[int, ...]) -> Plane:
+    """The luma in the middle of each of a plane's cells."""
+    rows, columns = (
+        (np.arange(cells) * ZOOM + ZOOM // 2) * round(whole / own)
+        for cells, whole, own in zip(shape, luma.shape, plane.shape, strict=True)
+    )
+    return np.asarray(luma[np.ix_(rows.clip(0, luma.shape[0] - 1), columns.clip(0, luma.shape[1] - 1))])
+
+
+def _shrunk(plane: Plane) -> Plane:
+    """The means of whole cells."""
+    rows, columns = (size // ZOOM for size in plane.shape)
+    strips = plane[: rows * ZOOM].reshape(rows, ZOOM, -1).sum(axis=1)
+    return np.asarray(sum(strips[:, x : columns * ZOOM : ZOOM] for x in range(ZOOM)) / np.float32(ZOOM**2))
+
+
+def _enlarged(small: Plane, shape: tuple[int, ...]) -> Plane:
+    """Bilinearly, one axis at a time."""
+    later = (np.arange(ZOOM, dtype=np.float32) + 0.5) / ZOOM
+    for size in reversed(shape):
+        lines = np.pad(small.T, ((1, 2), (0, 0)), "edge")
+        between = np.column_stack([1 - later, later]) @ np.stack([lines[:-1], lines[1:]], axis=1)
+        small = between.reshape(-1, lines.shape[1])[ZOOM // 2 :][:size]
+    return small
