@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from vidfilt_noise.gauge.features import BANDS, BRIGHTNESS
+from vidfilt_noise.gauge.reading import HINTS
 
 WIDTH, HEADS, VALUES, SHADES = 64, 4, 4, 8
 
@@ -49,22 +50,27 @@ class Ballot(nn.Module):
 
 
 class Gauge(nn.Module):
-    """From [clip, row, column, feature] to logarithms: each site's level and doubt, and the bands' common shape."""
+    """From [clip, row, column, feature] to logarithms: each site's level and doubt, and the bands' common shape.
+
+    Colour noise is hard to tell from colour, so the luma's reading also gives hints, which chroma's takes in.
+    """
 
     def __init__(self, features: int) -> None:
         super().__init__()
         self.head = nn.Linear(features, WIDTH)
+        self.hear = nn.Linear(HINTS, WIDTH)
+        self.hint = nn.Linear(2 * WIDTH, HINTS - 1)
         self.look = _layers(WIDTH, WIDTH, WIDTH)
         self.ballots = nn.ModuleList([Ballot(), Ballot()])
         self.tail = nn.Linear(WIDTH, 4)
         self.shape = _layers(2 * (BANDS + WIDTH), 2 * WIDTH, 2 * WIDTH)
         self.shape_tail = nn.Linear(2 * WIDTH, BANDS)
 
-    def forward(self, features: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def forward(self, features: Tensor, hints: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         brightness = features[..., BRIGHTNESS, None].flatten(1, 2).clamp(-1, 1)
         shades = torch.exp(-torch.square((brightness - torch.linspace(-1, 1, SHADES)) * SHADES / 2))
         shades = shades / shades.sum(-1, keepdim=True)
-        sites = self.head(features)
+        sites = self.head(features) + self.hear(hints)[:, None, None]
         sites = sites + self.look(sites.relu())
         for ballot in self.ballots:
             sites = ballot(sites, shades)
@@ -73,4 +79,6 @@ class Gauge(nn.Module):
         seen = torch.cat([features[..., :BANDS] - level, sites], -1).flatten(1, 2)
         weights = _sureness(logits).flatten(1, 2).transpose(1, 2)
         spectra = (weights @ seen / weights.sum(-1, keepdim=True)).flatten(1)
-        return 4 * level[..., 0] + 2, doubt[..., 0] - 2, 2 * self.shape_tail(self.shape(spectra).relu())
+        whole = self.shape(spectra).relu()
+        said = torch.cat([level.detach().mean((1, 2)), self.hint(whole).tanh()], -1)
+        return 4 * level[..., 0] + 2, doubt[..., 0] - 2, 2 * self.shape_tail(whole), said

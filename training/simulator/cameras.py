@@ -25,6 +25,20 @@ def white(random: Random, scene: Pixels, level: float) -> Pixels:
     return speckle(random, scene.shape) * (level * _by_brightness(random, scene, 0.35))
 
 
+def photons(random: Random, scene: Pixels, level: float) -> Pixels:
+    """So few counts that they are far from Gaussian, as in a fluorescence microscope or an image intensifier."""
+    light = mixed(scene, TO_YUV[:1])[..., 0]
+    light = light - random.uniform(0, 1) * light.min() + log_uniform(random, 0.1, 5)
+    worth = level**2 / light.mean() * log_uniform(random, 0.5, 2)  # code values for each count
+    counts = random.poisson(np.minimum(light / worth, 1e6))
+    if random.random() < 0.5:  # an amplifier gives each count a gain of its own
+        counts = random.gamma(counts)
+    noise = (counts * worth - light).astype(np.float32)
+    noise += sometimes(random, 0.6, 0.05, 0.7) * level * speckle(random, noise.shape)
+    noise = blurred(noise, sometimes(random, 0.4, 0.4, 1), sometimes(random, 0.3, 0.2, 0.4))
+    return noise[..., None] * np.array([1, *random.normal(size=2) * 0.2], np.float32)
+
+
 def sensor(random: Random, scene: Pixels, level: float) -> Pixels:
     """Shot and read noise behind a Bayer mosaic, then demosaicing, white balance, gamma and the camera's processing."""
     gamma, balance = random.uniform(1.8, 2.4), np.array([random.uniform(1.2, 2.4), 1, random.uniform(1.2, 2.4)], "f4")
@@ -33,6 +47,9 @@ def sensor(random: Random, scene: Pixels, level: float) -> Pixels:
     sensed = np.einsum("tyxc,yxc->tyx", light, masks / balance)
     raw = speckle(random, sensed.shape) * np.sqrt(sensed + log_uniform(random, 0.002, 0.3))
     raw += sometimes(random, 0.1, 0.02, 0.2) * raw.std() * speckle(random, (*raw.shape[:2], 1))  # rows that flicker
+    if tails := sometimes(random, 0.15, 0.2, 0.7):
+        raw *= np.exp(tails * speckle(random, raw.shape))
+    raw += sometimes(random, 0.12, 0.1, 0.6) * raw.std() * speckle(random, (1, *raw.shape[1:]))  # a fixed pattern
     saturation = random.uniform(1, 1.8)
     colours = (saturation * np.eye(3) + (1 - saturation) * TO_YUV[0]) * balance
     noise = mixed(_demosaiced(raw, masks, random.choice([0, 0.5, 1])), colours.astype(np.float32))
@@ -76,7 +93,7 @@ def _processed(random: Random, noise: Pixels, scene: Pixels) -> Pixels:
 def film(random: Random, scene: Pixels, level: float) -> Pixels:
     """Grain of one size, with clumps."""
     noise = speckle(random, scene.shape, log_uniform(random, 0.4, 1.6))
-    if tails := sometimes(random, 0.2, 0.15, 0.5):
+    if tails := sometimes(random, 0.2, 0.15, 0.7):
         noise *= np.exp(tails * (speckle(random, scene.shape[:3], 1)[..., None] - tails))
     if clumps := sometimes(random, 0.35, 0.1, 0.6):
         noise += clumps * speckle(random, scene.shape, random.uniform(1.5, 4))
@@ -99,4 +116,4 @@ def any_level(random: Random) -> float:
     return log_uniform(random, *limits) if limits else 0.0
 
 
-CAMERAS = {white: 0.33, sensor: 0.42, film: 0.19, tape: 0.06}
+CAMERAS = {white: 0.27, photons: 0.09, sensor: 0.41, film: 0.18, tape: 0.05}

@@ -15,9 +15,9 @@ Sway = Callable[[float], Pixels]  # from a time to [y, x, (dx, dy)]
 def photographed(random: Random, pictures: Pictures, frames: int, size: int) -> Pixels:
     """[frame, y, x, RGB]."""
     # Under 1, pictures are soft, as a large sensor's are. Far over 1 with little softening, they alias.
-    scale = random.uniform(*pick(random, {(0.35, 1.0): 0.2, (1.0, 2.0): 0.5, (2.0, 3.4): 0.3}))
+    scale = random.uniform(*pick(random, {(0.3, 1.0): 0.2 if frames > 1 else 0.7, (1.0, 2.0): 0.5, (2.0, 3.4): 0.3}))
     layers = [_layer(random, pictures, frames, size, scale, sometimes(random, 0.72, 0.1, 6), solid=True)]
-    for _ in range(pick(random, {0: 0.35, 1: 0.45, 2: 0.2})):
+    for _ in range(pick(random, {0: 0.35 if frames > 1 else 1.5, 1: 0.45, 2: 0.2})):
         layers.append(_layer(random, pictures, frames, size, scale, log_uniform(random, 0.3, 9), solid=False))
     shutter = (0, 0.25) if random.random() < 0.12 else (0,)
 
@@ -36,6 +36,8 @@ def _layer(
     random: Random, pictures: Pictures, frames: int, size: int, scale: float, speed: float, solid: bool
 ) -> Layer:
     texture = pictures.crop(random, int((size + 32) * scale))
+    if scale < 1.2:  # enlarged, the picture's own noise would be taken for picture
+        texture = cv2.bilateralFilter(texture, 5, 25, 2)
     texture = cv2.GaussianBlur(texture, (0, 0), random.uniform(0.05, 0.42) * scale)
     if sharpening := sometimes(random, 0.25, 0.3, 1.5):
         texture += sharpening * (texture - cv2.GaussianBlur(texture, (0, 0), scale))

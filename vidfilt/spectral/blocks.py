@@ -17,7 +17,6 @@ from vidfilt.spectral.transform import Origins, Transform
 
 BATCH_SAMPLES = 1 << 20
 _CODES = np.arange(256, dtype=np.float32)
-_FINE_CODES = np.arange(0, 256, 1 / 256, dtype=np.float32)  # deep data may use only the first few of _CODES
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,17 +67,15 @@ class Blocks:
 
     def brightness(self) -> Plane:
         """Each block's mean in the middle frame: of the luma, or for RGB of its own plane."""
-        if self.format.depth <= 8:
-            return self._mean_by_brightness(_CODES)
-        return self._mean_by_brightness(_FINE_CODES, _FINE_CODES[1])
+        return self._mean_by_brightness(_CODES)
 
-    def _mean_by_brightness(self, table: Plane, step: float = 1) -> Plane:
+    def _mean_by_brightness(self, table: Plane, first: float = 0, step: float = 1) -> Plane:
         planes = self.frames[len(self.frames) // 2].planes
         guide = planes[self.plane if self.format.family == "rgb" else 0]
         zoom = np.rint(np.divide(guide.shape, planes[self.plane].shape)).astype(np.int32)
         corners = self.origins[:, self.origins.shape[1] // 2] * zoom
         height, width = (zoom * self.transform.block).tolist()
-        return box_means(guide, corners, height, width, table, np.float32(1 / step))
+        return box_means(guide, corners, height, width, table, np.float32(first), np.float32(1 / step))
 
     @cached_property
     def _noise(self) -> PlaneNoise:
@@ -96,9 +93,9 @@ class Blocks:
         noise = self._noise
         if len(noise.levels) == 1:
             scales = np.full(len(self), noise.factors[0], np.float32)
-        else:
-            step = 1.0 if self.format.depth <= 8 else min(max(noise.levels[-1] / 255, 2**-12), 1.0)
-            scales = self._mean_by_brightness(noise.factor(_CODES * step), step)
+        else:  # the table spans the curve, as deep data may use only a few whole codes
+            first, step = noise.levels[0], max(noise.levels[-1] - noise.levels[0], 1e-3) / _CODES[-1]
+            scales = self._mean_by_brightness(noise.factor(first + _CODES * step), first, step)
         if noise.map is None:
             return scales
         # The map is smooth, so it is read at every few pixels.
@@ -119,8 +116,10 @@ class Blocks:
 
 
 @jit.kernel
-def box_means(plane: Plane, corners: Origins, height: int, width: int, table: Plane, zoom: np.float32) -> Plane:
-    """Means of `table[brightness * zoom]` at 4 x 4 places in each box. Those outside are taken from the rim."""
+def box_means(
+    plane: Plane, corners: Origins, height: int, width: int, table: Plane, first: np.float32, zoom: np.float32
+) -> Plane:
+    """Means of `table[(brightness - first) * zoom]` at 4 x 4 places in each box. The plane's rim extends outwards."""
     means = np.empty(len(corners), np.float32)
     last_row, last_column = plane.shape[0] - 1, plane.shape[1] - 1
     for b in range(len(corners)):
@@ -131,6 +130,7 @@ def box_means(plane: Plane, corners: Origins, height: int, width: int, table: Pl
                 x = min(max(corners[b, 1] + (2 * j + 3) * width // 12, 0), last_column)
                 # Two pixels on a diagonal, so that noise moves the brightness less.
                 pair = plane[y, x] + plane[max(y - 1, 0), max(x - 1, 0)]
-                total += table[min(max(int(pair * zoom * np.float32(0.5) + np.float32(0.5)), 0), len(table) - 1)]
+                place = (pair * np.float32(0.5) - first) * zoom + np.float32(0.5)
+                total += table[min(max(int(place), 0), len(table) - 1)]
         means[b] = total / 16
     return means

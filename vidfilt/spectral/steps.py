@@ -14,6 +14,8 @@ from vidfilt.spectral.holes import hole_fillers
 from vidfilt.spectral.schedule import in_order
 from vidfilt.spectral.transform import Transform, mirror
 
+STAGGERS = 4
+
 
 def steps(
     scene: Iterator[Frame], transform: Transform, format: Format, focus: Focus | None = None
@@ -35,7 +37,9 @@ def steps(
         wanted = max(centre + after, before - centre - 1) + 1
         held += islice(scene, max(0, wanted - released - len(held)))
         known = released + len(held)
-        if number > first and known <= centre - hop // 2:
+        # A picture or a burst is filtered on each of the staggered grids, as a frame of a longer scene is.
+        least = STAGGERS if transform.stagger and 2 * known <= transform.depth else 1
+        if number >= first + least and known <= centre - hop // 2:
             return
         moments = mirror(np.arange(centre - before, centre + after + 1), known)
         earliest = int(moments.min())

@@ -57,7 +57,10 @@ def as_spectrum(bands: Plane, depth: int) -> Plane:
     centres = np.bincount(_IN_SPACE, np.arange(BLOCK)) / np.bincount(_IN_SPACE)
     between = np.array([np.interp(np.arange(BLOCK), centres, each) for each in np.eye(len(centres))])
     in_time = _in_time(depth)[np.minimum(np.rint(np.arange(BLOCK) * depth / BLOCK).astype(int), depth - 1)]
-    fine = np.exp(between.T @ np.log(bands[in_time] + 1e-9) @ between)
+    knots = wanted = bands[in_time] + 1e-9
+    for _ in range(3):  # until the smooth spectrum has each band's power
+        fine = np.exp(between.T @ np.log(knots) @ between)
+        knots = knots * wanted / (fine.reshape(BLOCK, -1) @ _averages(depth)[1]).reshape(wanted.shape)
     # What the filter's windowed DFT makes of each cosine.
     window = np.sin(np.pi * (np.arange(BLOCK) + 0.5) / BLOCK)
     shares = np.square(np.abs(np.fft.rfft(cosines(BLOCK) * window))).T

@@ -8,6 +8,7 @@ import numpy as np
 
 from vidfilt import Blocks, Format, Frame, Plane
 from vidfilt_noise.gauge.bands import SHAPE, band_powers, sizes
+from vidfilt_noise.gauge.range import Range
 from vidfilt_noise.sample import BLOCK, CELL, SIDE, cut_patches, tracked
 
 SPACING = 12  # the least between blocks, in pixels
@@ -44,7 +45,12 @@ class Sites:
     @cached_property
     def brightness(self) -> Plane:
         """Each block's, as `PlaneNoise.factor` takes it."""
-        return self.blocks.brightness()
+        blocks, planes = self.blocks, self.blocks.frames[len(self.blocks.frames) // 2].planes
+        guide = planes[blocks.plane if blocks.format.family == "rgb" else 0]
+        zoom = np.rint(np.divide(guide.shape, planes[blocks.plane].shape)).astype(np.int32)
+        corners = (blocks.origins[:, len(blocks.frames) // 2] + BLOCK // 2) * zoom - BLOCK // 2
+        cut_patches(guide, corners, patches := np.empty((len(blocks), BLOCK, BLOCK), np.float32))
+        return np.asarray(patches.mean(axis=(1, 2)))
 
     def patches(self, planes: Sequence[Plane]) -> Iterator[Plane]:
         """Batches of [block, frame, y, x]."""
@@ -56,12 +62,11 @@ class Sites:
                 cut_patches(*each)
             yield np.ascontiguousarray(patches.swapaxes(0, 1))
 
-    def features(self, zoom: float = 1) -> Plane:
-        """[row, column, feature], of code values that are multiplied by `zoom`."""
+    def features(self, used: Range) -> Plane:
+        """[row, column, feature]."""
         blocks, depth = self.blocks, len(self.blocks.frames)
         is_chroma = blocks.plane > 0 and blocks.format.family == "yuv"
-        middle = np.float32(128 if is_chroma else 0)
-        parts = [_measures((each - middle) * np.float32(zoom) + middle) for each in self.patches(blocks.pixels)]
+        parts = map(_measures, map(used.chroma if is_chroma else used.brightness, self.patches(blocks.pixels)))
         bands, textures, flutters, by_frame, shares = map(np.concatenate, zip(*parts, strict=True))
 
         ranked = np.argsort(textures, axis=1, kind="stable")
@@ -82,7 +87,7 @@ class Sites:
         )
         columns = (
             _logarithm(bands) * (sizes(depth).ravel() > 0),
-            self.brightness * zoom / 128 - 1,
+            used.brightness(self.brightness) / 128 - 1,
             *map(_logarithm, variances),
             shares,
             *facts,

@@ -10,10 +10,10 @@ from vidfilt import Format, Frame, Model, NoiseProfile, PlaneNoise, in_parallel
 from vidfilt_noise.gauge.bands import SHAPE, as_spectrum, sizes
 from vidfilt_noise.gauge.features import Sites
 from vidfilt_noise.gauge.layout import curve_and_map
-from vidfilt_noise.gauge.range import zoom_to_range
 from vidfilt_noise.sample import distinct_frames, holding_gain
 
 MODEL = Model(Path(__file__).with_name("gauge.onnx"))
+HINTS = 8  # numbers that the reading of luma hands to those of chroma
 SOFTNESS = 0.4  # the gauge's errors and doubts are in log(sigma + SOFTNESS)
 import os
 
