@@ -16,7 +16,7 @@ MAX_BLOCKS = 1200  # of a plane at full size. Smaller planes get fewer
 BATCH = 32  # blocks whose pixels stay in the cache
 FLOOR = 0.02  # of variance. Rounding to whole codes alone gives 0.08
 BANDS = int(np.prod(SHAPE))
-BRIGHTNESS = BANDS  # its place among the features
+BRIGHTNESS, LOW_FLUTTER = BANDS, BANDS + 14  # places among the features
 _CELL_MEANS = np.kron(*[np.eye(SIDE).repeat(CELL, axis=0) / CELL] * 2).astype(np.float32)  # [pixel, cell]
 _RANKS = np.array([1, 2, 4, 9])  # cells in each group, from the flattest up
 _GROUP_MEANS = (np.eye(len(_RANKS)) / _RANKS).repeat(_RANKS, axis=0).astype(np.float32)
@@ -125,6 +125,11 @@ def _measures(patches: Plane) -> tuple[Plane, ...]:
 
 def _quantiles(ordered: Plane, *shares: float) -> Plane:
     return ordered[:, [round(share * (ordered.shape[1] - 1)) for share in shares]]
+
+
+def variances_in(features: Plane) -> Plane:
+    """Undo the logarithm of features that are variances."""
+    return np.asarray(np.exp(4 * features + 2) - FLOOR)
 
 
 def _logarithm(variances: Plane) -> Plane:

@@ -6,53 +6,78 @@ from pathlib import Path
 
 import numpy as np
 
-from vidfilt import Format, Frame, Model, NoiseProfile, PlaneNoise, in_parallel
+from vidfilt import Format, Frame, Model, NoiseProfile, Plane, PlaneNoise, in_parallel
 from vidfilt_noise.gauge.bands import SHAPE, as_spectrum, sizes
+from vidfilt_noise.gauge.check import MISSED, missed_share
 from vidfilt_noise.gauge.features import Sites
 from vidfilt_noise.gauge.layout import curve_and_map
+from vidfilt_noise.gauge.range import Range
 from vidfilt_noise.sample import distinct_frames, holding_gain
+from vidfilt_noise.spectrum import spectrum_estimate
 
 MODEL = Model(Path(__file__).with_name("gauge.onnx"))
 HINTS = 8  # numbers that the reading of luma hands to those of chroma
 SOFTNESS = 0.4  # the gauge's errors and doubts are in log(sigma + SOFTNESS)
 import os
 
-CAUTION = float(os.environ.get("CAUTION", 0.0))  # doubts that are taken off each reading
-SURE = 0.08  # a doubt that costs nothing
+SURE = float(os.environ.get("SURE", 0.25))  # a doubt that costs nothing. What is over it is taken off the reading
+CAUTION = float(os.environ.get("CAUTION", 0.0))
+NONE = 0.15  # a sigma that is not worth filtering
+# The filter loses far more by a reading that is too low than by one too high, and most where noise is not white.
+MARGINS = eval(os.environ.get("MARGINS", "1.04, 1.14, 1.1"))
 
 
 @dataclass(frozen=True, eq=False)
 class Reading(NoiseProfile):
-    """A profile, and the share of the first plane whose noise the gauge could not tell from picture."""
+    """A profile, and the share of the picture in which the gauge saw what may be noise, but held back."""
 
     unsure: float = 0.0
 
 
-def gauge_estimate(frames: Sequence[Frame], format: Format) -> Reading:
-    used = distinct_frames(frames)
+def gauge_estimate(frames: Sequence[Frame], format: Format) -> NoiseProfile:
+    used, scale = distinct_frames(frames), Range.of(frames[len(frames) // 2], format)
     held = holding_gain(used, len(frames))[:, None, None]
-    zoom = zoom_to_range(frames[len(frames) // 2], format)
 
-    def read(plane: int) -> tuple[PlaneNoise, float]:
+    def look(plane: int) -> tuple[Sites, Plane]:
         sites = Sites.of(frames, used, format, plane)
-        level, doubt, shape = (each[0] for each in MODEL(features=sites.features(zoom)[None]))
-        bands, counts = np.exp(shape).reshape(SHAPE), sizes(len(used))
-        variance = np.average(bands, weights=counts)
-        likely = np.sqrt(np.exp(level) * variance)
-        doubt = np.exp(doubt)
-        sigmas = ((likely + SOFTNESS) * np.exp(-CAUTION * np.maximum(doubt - SURE, 0)) - SOFTNESS).clip(0)
-        if os.environ.get("SHOW") and plane == 0:
+        return sites, sites.features(scale)
+
+    planes, unsure, hints = [], 0.0, np.zeros((1, HINTS), np.float32)
+    for sites, features in in_parallel(look, range(len(frames[0].planes))):
+        level, doubt, shape, said = MODEL(features=features[None], hints=hints)
+        bands = np.exp(shape).reshape(SHAPE)
+        variance = np.average(bands, weights=sizes(len(used)))
+        likely = np.sqrt(np.exp(level[0]) * variance)
+        sigmas = ((likely + SOFTNESS) * np.exp(-CAUTION * (np.exp(doubt[0]) - SURE).clip(0)) - SOFTNESS).clip(0)
+        if os.environ.get("SHOW") and not planes:
             print(
                 "   sigma",
                 np.quantile(likely, [0.05, 0.5, 0.95]).round(2),
                 "doubt",
-                np.quantile(doubt, [0.05, 0.5, 0.95]).round(2),
+                np.quantile(np.exp(doubt), [0.05, 0.5, 0.95]).round(2),
+                "missed",
+                missed_share(features, likely),
             )
-        if sigmas.max() < 0.1:
-            return PlaneNoise.white(0), 0.0
-        levels, factors, places = curve_and_map(np.square(sigmas), sites.brightness.reshape(sites.grid))
-        spectrum = as_spectrum(bands / variance, len(used)) * held * np.float32(np.square(sigmas / zoom).mean())
-        return PlaneNoise(spectrum, tuple(levels.tolist()), tuple(factors.tolist()), places), 0.0
+        if not planes:
+            if len(used) >= 4 and missed_share(features, likely) > MISSED:
+                return spectrum_estimate(frames, format)
+            unsure = float(np.mean((likely > 2) & (sigmas < 0.7 * likely)))
+            hints = said if format.family == "yuv" else hints
+        spectrum = as_spectrum(bands / variance, len(used))
+        noise = _laid_out(spectrum * held, sigmas, sites)
+        planes.append(noise.scaled(_margin(spectrum, len(used)) / scale.zoom))
+    return Reading(tuple(planes), unsure)
 
-    planes, unsure = zip(*in_parallel(read, range(len(frames[0].planes))), strict=True)
-    return Reading(planes, unsure[0])
+
+def _laid_out(spectrum: Plane, sigmas: Plane, sites: Sites) -> PlaneNoise:
+    if sigmas.max() < NONE:
+        return PlaneNoise.white(0)
+    variances = np.square(sigmas)
+    levels, factors, places = curve_and_map(variances, sites.brightness.reshape(sites.grid))
+    return PlaneNoise(spectrum * variances.mean(), tuple(levels.tolist()), tuple(factors.tolist()), places)
+
+
+def _margin(spectrum: Plane, depth: int) -> float:
+    white, coloured, single = MARGINS
+    flatness = np.exp(np.log(spectrum + 1e-9).mean()) / spectrum.mean()
+    return float(np.interp(flatness, (0.5, 0.95), (coloured, white))) * (single if depth == 1 else 1)
