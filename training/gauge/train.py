@@ -17,6 +17,7 @@ from vidfilt_noise.gauge.reading import HINTS, SOFTNESS
 
 Examples = dict[str, Tensor]
 BATCH = 16
+JITTER = 0.006
 SCORED_BANDS = 24  # drawn anew at each step, as all of them would cost more than the network
 
 
@@ -24,6 +25,15 @@ def load(paths: list[Path], kind: str) -> Examples:
     files = [np.load(path) for path in paths]
     names = "features", "bands", "factors", "known"
     return {name: torch.from_numpy(np.concatenate([file[f"{kind} {name}"] for file in files])) for name in names}
+
+
+def turned(batch: Examples) -> Examples:
+    """Mirrored at random: the features of a site do not tell left from right."""
+    axes = [axis for axis in (1, 2) if torch.rand(1) < 0.5]
+    features = batch["features"].float().flip(axes)
+    # A little jitter keeps the network from knowing a clip by its exact figures.
+    features += JITTER * torch.randn(len(features), 1, 1, features.shape[-1])
+    return batch | {"features": features, "factors": batch["factors"].flip(axes)}
 
 
 def plane_loss(reading: tuple[Tensor, Tensor, Tensor], batch: Examples, bands: Tensor) -> Tensor:
@@ -45,8 +55,8 @@ def losses(net: Gauge, luma: Examples, chroma: Examples, chosen: Tensor, bands: 
     """Of the chosen clips' luma, and of one of the two chroma planes of each."""
     hints, result = torch.zeros(len(chosen), HINTS), []
     for examples, rows in (luma, chosen), (chroma, 2 * chosen + torch.randint(2, chosen.shape)):
-        batch = {name: values[rows] for name, values in examples.items()}
-        *reading, hints = net(batch["features"].float(), hints)
+        batch = turned({name: values[rows] for name, values in examples.items()})
+        *reading, hints = net(batch["features"], hints)
         result.append(plane_loss(reading, batch, bands))
     return tuple(result)
 
