@@ -11,6 +11,7 @@ stages:
   - detect_cuts
   - opponent_colour
   - estimate_motion
+  - find_still_points
   - estimate_noise:
       method: gauge
       sigma: $sigma
@@ -18,9 +19,10 @@ stages:
       strength: $strength
       chroma_strength: $chroma_strength
   - ms2t_analysis: {block: 16, hop: 9, chroma_hop: 11, time_hop: 4, window: broad_sine}
-  - neighbourhood_shrink: {gate: 1.12}
+  - neighbourhood_shrink: {margin: 1, gate: 1.12}
   - ms2t_synthesis
   - mean_compensation
+  - keep_still_points
   - coarse_shrink
   - restore_colour
   - keep_grain: {share: $keep_grain}

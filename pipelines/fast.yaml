@@ -19,7 +19,7 @@ stages:
       strength: $strength
       chroma_strength: $chroma_strength
   - ms2t_analysis: {block: 16, hop: 11, chroma_hop: 13, time_hop: 12, window: root_sine}
-  - neighbourhood_shrink: {gate: 1.2}
+  - neighbourhood_shrink: {margin: 1, gate: 1.2}
   - ms2t_synthesis
   - mean_compensation
   - coarse_shrink

@@ -128,4 +128,5 @@ def _mean_map(planes: Sequence[PlaneNoise], weights: ArrayLike) -> Plane | None:
     if not shapes:
         return None
     centres = [(np.arange(size) + 0.5) / size for size in max(shapes)]
-    return np.asarray(np.average([plane.map_at(*centres) for plane in planes], axis=0, weights=weights), np.float32)
+    maps = [plane.map_at(*centres) for plane in planes]
+    return np.asarray(np.average(maps, axis=0, weights=np.asarray(weights, float)), np.float32)

@@ -23,8 +23,6 @@ import os
 SURE = float(os.environ.get("SURE", 0.25))  # a doubt that costs nothing. What is over it is taken off the reading
 CAUTION = float(os.environ.get("CAUTION", 0.0))
 NONE = 0.15  # a sigma that is not worth filtering
-# The filter loses far more by a reading that is too low than by one too high, and most where noise is not white.
-MARGINS = eval(os.environ.get("MARGINS", "1.04, 1.14, 1.1"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +63,7 @@ def gauge_estimate(frames: Sequence[Frame], format: Format) -> NoiseProfile:
             hints = said if format.family == "yuv" else hints
         spectrum = as_spectrum(bands / variance, len(used))
         noise = _laid_out(spectrum * held, sigmas, sites)
-        planes.append(noise.scaled(_margin(spectrum, len(used)) / scale.zoom))
+        planes.append(noise.scaled(1 / scale.zoom))
     return Reading(tuple(planes), unsure)
 
 
@@ -75,9 +73,3 @@ def _laid_out(spectrum: Plane, sigmas: Plane, sites: Sites) -> PlaneNoise:
     variances = np.square(sigmas)
     levels, factors, places = curve_and_map(variances, sites.brightness.reshape(sites.grid))
     return PlaneNoise(spectrum * variances.mean(), tuple(levels.tolist()), tuple(factors.tolist()), places)
-
-
-def _margin(spectrum: Plane, depth: int) -> float:
-    white, coloured, single = MARGINS
-    flatness = np.exp(np.log(spectrum + 1e-9).mean()) / spectrum.mean()
-    return float(np.interp(flatness, (0.5, 0.95), (coloured, white))) * (single if depth == 1 else 1)
