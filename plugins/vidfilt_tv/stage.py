@@ -89,7 +89,7 @@ def _evened(texture: Frame, structure: Frame, format: Format) -> Frame:
 
     def even(number: int, noise: PlaneNoise) -> PlaneNoise:
         brightness = structure.planes[number if format.family == "rgb" else 0]
-        return PlaneNoise(noise.spectrum * noise.factor(brightness[::8, ::8]).mean())
+        return PlaneNoise(noise.spectrum * noise.factor(brightness[::8, ::8]).mean(), map=noise.map)
 
     return texture.with_note(NoiseProfile(tuple(even(*each) for each in enumerate(profile.planes))))
 
