@@ -1,4 +1,4 @@
-"""Catches the gauge when it misses noise of a kind that it has never seen."""
+"""Holds the gauge to the sites where noise is plain to see. There, arithmetic is more exact than a network."""
 
 import numpy as np
 
@@ -6,16 +6,22 @@ from vidfilt import Plane
 from vidfilt_noise.gauge.bands import SHAPE
 from vidfilt_noise.gauge.features import BANDS, LOW_FLUTTER, variances_in
 
-MISSED = 0.25  # of the sites: from there on, the rule for steady noise measures in the gauge's place
+ENOUGH = 0.04, 0.15  # shares of the sites: under the first they have no say, and from the second all of it
+VISIBLE = 2.0, 4.0  # the same for their variance. Clean footage has faint noise too, which the gauge may leave
+LOW, LOW_BY_CHANCE = 0.35, 0.97  # a quantile that passing objects hardly move, and its value for noise alone
 
 
-def missed_share(features: Plane, sigmas: Plane) -> float:
-    """The share of the sites that plainly hold far more noise than `sigmas`.
+def correction(features: Plane, levels: Plane, bands: Plane) -> float:
+    """The factor by which a reading of `levels` times `bands` falls short, in variance.
 
-    Such a site flutters in most of its cells and frames, unlike rain. And its fine detail is as strong at fast
+    A plain site flutters in most of its cells and frames, unlike rain. And its fine detail is about as strong at fast
     temporal frequencies as at rest, unlike texture, water or anything that the blocks failed to follow.
     """
-    fine = variances_in(features[..., :BANDS]).reshape(*sigmas.shape, *SHAPE)[..., 2:, 2:].mean(axis=(-2, -1))
+    fine = variances_in(features[..., :BANDS]).reshape(*levels.shape, *SHAPE)[..., 2:, 2:].mean(axis=(-2, -1))
     resting, fast, flutter = fine[..., :2].max(axis=-1), fine[..., -1], variances_in(features[..., LOW_FLUTTER])
-    plain = (resting < 2 * fast) & (fast > 1) & (flutter > 0.3 * fast)
-    return float(np.mean(plain & (np.square(sigmas) < 0.25 * np.minimum(flutter, fast))))
+    plain = (resting < 3 * fast) & (flutter > 0.3 * fast) & (fast > VISIBLE[0])
+    if not plain.any():
+        return 1.0
+    say = np.interp(plain.mean(), ENOUGH, (0, 1)) * np.interp(np.median(fast[plain]), VISIBLE, (0, 1))
+    ratios = fast[plain] / (levels[plain] * bands[-1, 2:, 2:].mean() + 1e-3)
+    return float((np.quantile(ratios, LOW) / LOW_BY_CHANCE) ** say)

@@ -10,6 +10,7 @@ from vidfilt import Plane
 KNOTS = 17
 ROUNDS = 4
 STIFFNESS = 6.0  # a bend in the curve weighs as much as this many sites
+SCATTER = 0.15  # in log variance: readings of even noise differ by about this much
 FAINT = 0.03  # of the mean level. Below it, one level is as good as another
 
 
@@ -31,4 +32,7 @@ def curve_and_map(levels: Plane, brightness: Plane) -> tuple[Plane, Plane, Plane
         weighted = shades.T / (1 + np.square((rises - shades @ curve) / 0.3))  # a source's edge has little say
         curve = np.linalg.solve(np.einsum("in,nj->ij", weighted, shades) + prior, np.einsum("in,n", weighted, rises))
     factors = np.exp(curve) / np.exp(nearness @ curve).mean()
-    return knots.astype(np.float32), factors.astype(np.float32), (shares / (nearness @ factors)).astype(np.float32)
+    places = np.log(shares / (nearness @ factors) + 1e-6)
+    odd = places - np.median(places)
+    places = np.exp(places - odd * np.exp(-np.square(odd / (2 * SCATTER))))
+    return knots.astype(np.float32), factors.astype(np.float32), places.astype(np.float32)
