@@ -9,6 +9,7 @@ from vidfilt import Blocks, Clip, Gain, NoiseProfile, PipelineError, Plane, Spec
 
 Threshold = Annotated[float, Field(ge=0, le=1000, description="In units of the noise's mean power.")]
 FAST = 1 / 16  # cycles a frame
+SINGLE_PICTURE = 2.6, 1.2  # factors on the threshold, for noise that is far from white and for white noise
 REDUNDANT_COLOURS = ((1, 1, 1), (1, -1, 0), (0, 1, -1), (-1, 0, 1))
 
 
@@ -70,7 +71,7 @@ class NeighbourhoodShrink(Stage):
         0,
         ge=0,
         le=4,
-        description="How far threshold and gate rise for noise that is not white, and in single pictures. 1 is as fitted.",
+        description="How far threshold and gate rise in single pictures and short scenes. 1 is as fitted.",
     )
 
     def apply(self, spectrum: Spectrum) -> Spectrum:
@@ -89,14 +90,13 @@ class NeighbourhoodShrink(Stage):
 
 
 def _margin(blocks: Blocks) -> float:
-    """Noise that is not white has been through a camera or a codec. It is lumpier than Gaussian noise of its power."""
+    """Few frames average little, and the threshold does best higher. Most so for the lumpy noise of a camera's JPEG."""
     profile = blocks.frames[len(blocks.frames) // 2].note(NoiseProfile)
     spectrum = (profile.planes[blocks.plane].spectrum if profile else np.ones(1)) + 1e-12
     flatness = np.exp(np.log(spectrum).mean()) / spectrum.mean()
-    coloured = float(np.interp(flatness, (0.5, 0.95), (1, 0)))
-    w, c, s, sc = eval(__import__("os").environ.get("M", "1,1.3,1.2,1.5"))
-    single = len(set(blocks.frames)) == 1
-    return w * (c / w) ** coloured * (s * sc**coloured if single else 1)
+    frames = len(set(blocks.frames))
+    fewness = 1 - np.log2(frames) / 4 if frames <= 8 else 0.0
+    return float(np.interp(flatness, (0.5, 0.95), SINGLE_PICTURE) ** fewness)
 
 
 def hard_magnitude(power: float, noise: float, threshold: float) -> float:

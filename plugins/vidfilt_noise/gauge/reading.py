@@ -1,14 +1,14 @@
 """Runs the gauge, and turns what it reads into a profile."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from vidfilt import Format, Frame, Model, NoiseProfile, Plane, PlaneNoise, in_parallel
 from vidfilt_noise.gauge.bands import SHAPE, as_spectrum, sizes
-from vidfilt_noise.gauge.check import correction
+from vidfilt_noise.gauge.check import agreement, corrections, evenness
 from vidfilt_noise.gauge.features import Sites
 from vidfilt_noise.gauge.layout import curve_and_map
 from vidfilt_noise.gauge.range import Range
@@ -20,6 +20,7 @@ HINTS = 8  # numbers that the reading of luma hands to those of chroma
 SOFTNESS = 0.4  # the gauge's errors and doubts are in log(sigma + SOFTNESS)
 SURE, CAUTION = 0.22, 6  # a doubt that costs nothing, and how many times the rest is taken off the reading
 BLIND = 8  # a correction so large means noise of a kind that the gauge has never seen
+MOVING = 4  # distinct frames that the checks need
 NONE = 0.15  # a sigma that is not worth filtering
 
 
@@ -42,21 +43,30 @@ def gauge_estimate(frames: Sequence[Frame], format: Format) -> NoiseProfile:
     for sites, features in in_parallel(look, range(len(frames[0].planes))):
         level, doubt, shape, said = MODEL(features=features[None], hints=hints)
         levels, bands = np.exp(level[0]), np.exp(shape).reshape(SHAPE)
-        factor = correction(features, levels, bands) if len(used) >= 4 else 1.0
-        if factor > BLIND:
+        factors = corrections(features, levels, bands) if len(used) >= MOVING else np.ones_like(levels)
+        if np.median(factors) > BLIND:
             return spectrum_estimate(frames, format)
         variance = np.average(bands, weights=sizes(len(used)))
-        likely = np.sqrt(levels * variance * np.float32(factor))
+        likely = np.sqrt(levels * factors * variance)
         sigmas = _cautious(likely, np.exp(doubt[0]))
-        if __import__("os").environ.get("SHOW"):
-            print("   sigma", np.quantile(likely, [0.05, 0.5, 0.95]).round(2), "doubt", np.quantile(np.exp(doubt), [0.05, 0.5, 0.95]).round(2), "factor", round(factor, 2))
         if not planes:
             unsure = float(np.mean((likely > 2) & (sigmas < 0.7 * likely)))
             hints = said if format.family == "yuv" else hints
         spectrum = as_spectrum(bands / variance, len(used))
         noise = _laid_out(spectrum * held, sigmas, sites)
         planes.append(noise.scaled(1 / scale.zoom))
+    if len(used) >= MOVING and (even := evenness(planes[0])):
+        steady = spectrum_estimate(frames, format).planes
+        planes = [_blend(own, other, even * agreement(own, other)) for own, other in zip(planes, steady, strict=True)]
     return Reading(tuple(planes), unsure)
+
+
+def _blend(own: PlaneNoise, other: PlaneNoise, share: float) -> PlaneNoise:
+    if share == 0:
+        return own
+    if share == 1:
+        return replace(other, map=np.ones_like(own.map))
+    return NoiseProfile.mean([NoiseProfile((own,)), NoiseProfile((other,))], [1 - share, share]).planes[0]
 
 
 def _cautious(sigmas: Plane, doubts: Plane) -> Plane:
