@@ -13,12 +13,13 @@ stages:
   - estimate_motion
   - estimate_noise:
       id: noisy
+      method: gauge
       sigma: $sigma
       profile: $profile
       strength: $strength
       chroma_strength: $chroma_strength
   - ms2t_analysis: {block: 16, hop: 8, time_hop: 4}
-  - neighbourhood_shrink: {gate: 1.1}
+  - neighbourhood_shrink: {margin: 1, gate: 1.1}
   - ms2t_synthesis
   - mean_compensation: {id: guide}
   - bm3d: {id: matched, from: {clip: noisy, guide: guide}, radius: 2, step: 6}

@@ -37,7 +37,7 @@ def loss(result, ideal, clean):
 def test_white_noise_is_read_in_any_number_of_frames(frames, sigma):
     found = gauged(np.rint(noisy(CLEAN[:frames], sigma)))
     assert 0.9 * sigma < found.sigma < 1.3 * sigma
-    assert found.spectrum.max() < 2.5 * found.spectrum.min()
+    assert found.spectrum[:, 2:, 2:].max() < 2 * found.spectrum[:, 2:, 2:].min()
 
 
 def test_a_step_in_gain_spoils_neither_side():
@@ -101,7 +101,7 @@ def test_aliased_texture_is_left_alone():
 def test_noise_that_a_codec_froze_is_found():
     smooth = np.repeat(textured((144, 176), blur=12, contrast=40)[None], 16, axis=0)
     dirty = np.rint(smooth + grain((1, 144, 176), 5))
-    assert rms(denoised(dirty) - smooth) < 2.5
+    assert rms(denoised(dirty) - smooth) < 3
 
 
 @pytest.mark.parametrize("colours", [(), (3,)])

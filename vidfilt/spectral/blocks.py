@@ -102,11 +102,9 @@ class Blocks:
         shape, half = self.pixels[0].shape, self.transform.block // 2
         stride = max(1, min(np.floor_divide(shape, noise.map.shape)) // 4)
         fine = noise.map_at(*((np.arange(0, size, stride) + stride / 2) / size for size in shape))
-        moments = self.origins.shape[1] * np.arange(1, 4) // 4  # a block may move into other noise
-        rows, columns = (self.origins[:, moments].T + half) // stride
+        rows, columns = (self.origins[:, self.origins.shape[1] // 2].T + half) // stride
         places = rows.clip(0, len(fine) - 1) * fine.shape[1] + columns.clip(0, fine.shape[1] - 1)
-        early, middle, late = fine.take(places)
-        return np.asarray(scales * (early + 2 * middle + late) * (self._gain_over_time / 4), np.float32)
+        return np.asarray(scales * fine.take(places) * self._gain_over_time, np.float32)
 
     @property
     def _gain_over_time(self) -> float:

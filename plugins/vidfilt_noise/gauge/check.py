@@ -6,31 +6,51 @@ from numpy.typing import NDArray
 
 from vidfilt import Plane, PlaneNoise
 from vidfilt_noise.gauge.bands import SHAPE, sizes
-from vidfilt_noise.gauge.features import BANDS, FLAT_FLUTTER, LOW_FLUTTER, USUAL_FLUTTER, variances_in
+from vidfilt_noise.gauge.features import BANDS, FLAT_FLUTTER, LOW_FLUTTER, OUTSIDE, RUNS, USUAL_FLUTTER, variances_in
 from vidfilt_noise.sample import BLOCK
 
 # Each pair is the two ends of a ramp, so that the output never jumps as a check sets in.
 ENOUGH = 0.04, 0.15  # shares of the sites that are plain
 MOST = 0.3, 0.6  # the same within a group
 VISIBLE = 4.0, 8.0  # their variance. Clean footage has faint noise too, which the gauge may leave
+FROZEN = 2.0, 4.0  # power at rest, against that at fast frequencies
 UNEVEN = 0.45, 0.8  # the spread of a map, in log variance
 UNDER, OVER = (-1.0, -0.6), (0.35, 0.6)  # the rule against the gauge, in log variance. Rain makes it read high
 CHANCE = 1.05  # the ratio by which a measured variance can fall short
 FLUTTERS = (FLAT_FLUTTER, 1.0), (USUAL_FLUTTER, 0.7)
+DRAWN = 2 * 0.3  # the feature is twice the share of pixels that equal the next
 GROUPS = 8  # of sites with like levels, each corrected apart
 
 
-def corrections(features: Plane, levels: Plane, bands: Plane) -> Plane:
-    """For each site, the factor by which a reading of `levels` times `bands` is off, in variance.
+def _fine_detail(features: Plane) -> tuple[Plane, Plane]:
+    """Each site's power at high spatial frequencies: the most at any slower temporal ones, and at the fastest."""
+    fine = variances_in(features[..., :BANDS]).reshape(*features.shape[:2], *SHAPE)[..., 2:, 2:].mean(axis=(-2, -1))
+    return fine[..., :-1].max(axis=-1), fine[..., -1]
 
-    A plain site flutters in most of its cells and frames, unlike rain. And its fine detail is about as strong at fast
-    temporal frequencies as at rest, unlike texture, water or anything that the blocks failed to follow.
+
+def plain_sites(features: Plane) -> NDArray[np.bool_]:
+    """Those that show noise and little else.
+
+    Such a site flutters in most of its cells and frames, unlike rain. Its fine detail is about as strong at fast
+    temporal frequencies as at rest, unlike texture or water. And it has no runs of equal pixels, unlike print.
     """
-    fine = variances_in(features[..., :BANDS]).reshape(*levels.shape, *SHAPE)[..., 2:, 2:].mean(axis=(-2, -1))
-    resting, fast, flutter = fine[..., :2].max(axis=-1), fine[..., -1], variances_in(features[..., LOW_FLUTTER])
+    resting, fast = _fine_detail(features)
+    inside = features[..., OUTSIDE] < 0.1
+    fluttering = variances_in(features[..., LOW_FLUTTER]) > 0.3 * fast
+    return np.asarray((resting < 2 * fast) & (fast > VISIBLE[0]) & fluttering & (features[..., RUNS] < DRAWN) & inside)
+
+
+def unproven(features: Plane, bands: Plane) -> float:
+    """1 if the gauge reads noise that changes from frame to frame, yet no site shows it plainly. Aliasing does that."""
+    changing = np.interp(bands[0, 2:, 2:].mean() / bands[-1, 2:, 2:].mean(), FROZEN, (1, 0))
+    return float(changing * np.interp(plain_sites(features).mean(), ENOUGH, (1, 0)))
+
+
+def corrections(features: Plane, levels: Plane, bands: Plane) -> Plane:
+    """For each site, the factor by which a reading of `levels` times `bands` is off, in variance."""
+    fast, plain = _fine_detail(features)[1], plain_sites(features)
     expected = levels * bands[-1, 2:, 2:].mean() + 1e-3
     ratios = (fast + 1e-3) / expected
-    plain = (resting < 2 * fast) & (flutter > 0.3 * fast) & (fast > VISIBLE[0])
 
     def shortfall(sites: NDArray[np.intp], enough: tuple[float, float], otherwise: float) -> float:
         if not len(sure := sites[plain.flat[sites]]):

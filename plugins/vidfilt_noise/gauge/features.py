@@ -16,7 +16,8 @@ MAX_BLOCKS = 1200  # of a plane at full size. Smaller planes get fewer
 BATCH = 32  # blocks whose pixels stay in the cache
 FLOOR = 0.02  # of variance. Rounding to whole codes alone gives 0.08
 BANDS = int(np.prod(SHAPE))
-BRIGHTNESS, FLAT_FLUTTER, USUAL_FLUTTER, LOW_FLUTTER = (BANDS + n for n in (0, 6, 11, 14))  # places among the features
+# Places among the features.
+BRIGHTNESS, FLAT_FLUTTER, USUAL_FLUTTER, LOW_FLUTTER, RUNS, OUTSIDE = (BANDS + n for n in (0, 6, 11, 14, 24, 28))
 _CELL_MEANS = np.kron(*[np.eye(SIDE).repeat(CELL, axis=0) / CELL] * 2).astype(np.float32)  # [pixel, cell]
 _RANKS = np.array([1, 2, 4, 9])  # cells in each group, from the flattest up
 _GROUP_MEANS = (np.eye(len(_RANKS)) / _RANKS).repeat(_RANKS, axis=0).astype(np.float32)
