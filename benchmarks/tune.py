@@ -48,16 +48,19 @@ class Page:
     def requests(self, frame, strength, moved):
         setting = {"preset": "balanced", "values": {"strength": str(strength)}}
         looking = {"base": setting, "setting": setting, "show": "result", "first": frame, "count": 1, "area": AREA}
-        return [("view", looking | {"setting": None}) if moved else ("setting", setting), ("view", looking)]
+        first = [("view", looking | {"setting": None}) if moved else ("setting", setting)]
+        return [*first, *[("view", looking | {"draft": True})] * (frame in JUMPS and moved), ("view", looking)]
 
     def seconds(self, frame, strength, moved, pause=1.0):
         time.sleep(pause)  # as a person would, which lets the timeline's work begin
         started = time.perf_counter()
+        self.earlier = []  # when each answer had come
         for request in self.requests(frame, strength, moved):
             response = self.send(*request).getresponse()
             if (data := response.read()) and response.status != 200:
                 sys.exit(data.decode())
-        return time.perf_counter() - started
+            self.earlier.append(time.perf_counter() - started)
+        return self.earlier[-1]
 
 
 def as_from_a_camera(mosaic, path):
@@ -78,10 +81,12 @@ def page(mosaic, folder):
             tab = Page(process.stdout.readline().strip())
             times = {"the first picture": [tab.seconds(0, 1, True, pause=0)]}
             for frame in JUMPS:
-                times.setdefault("a jump", []).append(tab.seconds(frame, 1, True))
+                tab.seconds(frame, 1, True)
+                for name, seconds in zip(("the original", "the draft", "the exact frame"), tab.earlier, strict=True):
+                    times.setdefault(f"a jump: {name}", []).append(seconds)
                 times.setdefault("a changed strength", []).extend(tab.seconds(frame, s, False) for s in (1.2, 0.8))
                 times.setdefault("the next frame", []).append(tab.seconds(frame + 1, 0.8, True))
-            dropped = tab.send(*tab.requests(JUMPS[0], 1, True)[1])
+            dropped = tab.send(*tab.requests(JUMPS[0], 1, True)[-1])
             time.sleep(0.3)
             dropped.close()
             times["a changed strength, just after a jump was given up"] = [tab.seconds(JUMPS[-1], 1.5, False, pause=0)]

@@ -15,6 +15,7 @@ import pytest
 from footage import frames_of, registry
 from vidfilt import Clip, Format, FrameServer, NoiseProfile, Pipeline, Stage, Surveyor, VidfiltError, neighbourhoods
 from vidfilt.jobs.ondemand.cache import FrameCache
+from vidfilt.jobs.ondemand.server import draft
 from vidfilt.media import read_clip
 from vidfilt.testing import moving_scene
 
@@ -175,6 +176,17 @@ def test_threads_at_different_places_do_not_spoil_each_others_passes(video):
             list(pool.map(lambda other, first: list(other.frames(first, first + 10)), others, range(0, 140, 40)))
         )
     assert seen["early"] <= 4 * 13 + 2 * 3
+
+
+def test_a_draft_reads_only_the_frames_around_it_and_spoils_no_exact_frame(video):
+    chain = pipeline(Smear(), Smear())
+    wanted = whole(chain, video)[70]
+    seen.clear()
+    with FrameServer(chain, video, threads=1) as server:
+        rough = draft(server, 70, 2)[70]
+        assert rough.time == wanted.time and not same(rough, wanted) and seen[""] <= 10
+        assert same(server[70], wanted) and same(draft(server, 70, 6)[70], wanted)
+        assert draft(server.through(pipeline(Twice())), 70, 2) is None
 
 
 def test_reading_on_or_back_does_not_begin_again_for_each_frame(video):

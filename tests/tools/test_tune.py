@@ -206,6 +206,7 @@ def test_a_bad_value_or_a_failing_stage_is_named_and_the_server_lives_on(plugin)
     assert "beyond the picture" in plugin.ask("view", looking | {"area": [14, 0, 4, 4]})[1]["error"]
     assert (plugin.view(chain(level="7"), (0, 0, 4, 4), 50)[1] == 57).all()
     assert (plugin.view(chain(level="7"), (0, 0, 4, 4), 50, "removed")[1] == 128 - 3 * 7).all()
+    assert plugin.ask("view", looking | {"setting": chain(), "draft": True})[1].endswith(bytes([15, 15, 15, 255]))
     assert (plugin.view(None, (0, 0, 4, 4), 50, base=chain())[1] == 50).all()
 
 

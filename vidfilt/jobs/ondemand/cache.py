@@ -2,7 +2,6 @@
 
 import threading
 from collections import Counter, OrderedDict
-from collections.abc import Iterator, Mapping
 from dataclasses import is_dataclass
 
 import numpy as np
@@ -12,7 +11,7 @@ from vidfilt.core.frame import Frame
 _ENTRY_BYTES = 2048  # about what a frame's own objects take
 _DEEPEST = 8  # levels of a note that are searched for arrays
 
-Block = tuple[int, int]  # an array's address and size
+Block = tuple[int, int]  # an array's id and size
 
 
 class FrameCache:
@@ -35,7 +34,7 @@ class FrameCache:
             return self._entries[key, index][0]
 
     def put(self, key: str, frame: Frame) -> None:
-        blocks = set(_blocks(frame))
+        blocks = _blocks(frame)
         with self._lock:
             if (key, frame.index) in self._entries:
                 return
@@ -60,14 +59,16 @@ class FrameCache:
                 self.size -= block[1]
 
 
-def _blocks(value: object, depth: int = _DEEPEST) -> Iterator[Block]:
-    if isinstance(value, np.ndarray):
-        whole = value.base if isinstance(value.base, np.ndarray) else value  # a view keeps all of it alive
-        yield whole.ctypes.data, whole.nbytes
-    elif depth:
-        if is_dataclass(value):
-            value = getattr(value, "__dict__", {})
-        parts = value.values() if isinstance(value, Mapping) else value if isinstance(value, tuple | list) else ()
-        for part in parts:
-            if not isinstance(part, float | int):
-                yield from _blocks(part, depth - 1)
+def _blocks(frame: Frame) -> set[Block]:
+    blocks: set[Block] = set()
+    waiting: list[tuple[object, int]] = [(each, _DEEPEST) for each in (*frame.planes, frame.alpha, dict(frame.notes))]
+    while waiting:
+        value, depth = waiting.pop()
+        if isinstance(value, np.ndarray):
+            whole = value.base if isinstance(value.base, np.ndarray) else value  # a view keeps all of it alive
+            blocks.add((id(whole), whole.nbytes))
+        elif depth:
+            value = getattr(value, "__dict__", {}) if is_dataclass(value) else value
+            parts = value.values() if isinstance(value, dict) else value if isinstance(value, (tuple, list)) else ()
+            waiting += [(part, depth - 1) for part in parts if type(part) not in (float, int)]
+    return blocks

@@ -266,9 +266,10 @@ class Engine:
 
     def _open_piece(self, plan: Plan, number: int, start: int) -> Pass:
         whole = plan.keys[number] in self.unsplittable
-        start, (feeds, own) = 0 if whole else start, plan.piece(number)
+        start, (feeds, own) = 0 if whole else max(start, plan.window.start), plan.piece(number)
         trimmed = spans.for_result(plan.nodes[: number + 1], range(start, plan.stops.get(number, spans.END)))
-        needed = needs(trimmed, own)
+        low, high = plan.window.start, plan.window.stop
+        needed = {n: range(max(each.start, low), min(each.stop, high)) for n, each in needs(trimmed, own).items()}
         earliest = min(spans.source_index(trimmed, needed[each].start, each) for each in feeds)
         first = max(0, spans.outputs_before(trimmed, earliest)[-1] - 1)
         opened = Pass(first, start, whole, start - first)

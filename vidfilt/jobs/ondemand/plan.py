@@ -48,6 +48,7 @@ class Plan:
     nodes: Sequence[Node]
     finely: bool = True  # cut wherever a clip passes, and not only after the source
     stops: Mapping[int, int] = field(default_factory=dict)  # where the frames of a node that is in focus end
+    window: range = range(spans.END)  # the frames that are taken for the whole clip, in a draft
 
     @classmethod
     def of(cls, nodes: Sequence[Node], finely: bool) -> "Plan":
@@ -80,7 +81,9 @@ class Plan:
         for number, node in enumerate(self.nodes):
             inputs = [wire and (keys[wire.node], wire.output) for wire in node.inputs]
             with np.printoptions(threshold=sys.maxsize, floatmode="unique"):
-                text = repr((id(type(node.stage)), dict(node.stage), inputs, self.stops.get(number)))
+                text = repr(
+                    (id(type(node.stage)), dict(node.stage), inputs, self.stops.get(number), inputs and self.window)
+                )
             keys.append(hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest())
         return keys
 
@@ -133,7 +136,7 @@ class Plan:
         if not narrowed:
             return self
         needed = needs(spans.for_result(built, frames), range(len(built))) | {len(built) - 1: frames}
-        return Plan(built, self.finely, {number: needed[number].stop for number in narrowed})
+        return replace(self, nodes=built, stops={number: needed[number].stop for number in narrowed})
 
     def _synthesises(self, node: Node, wire: Wire) -> bool:
         kind = next(port.kind for port in self.nodes[wire.node].outputs if port.name == wire.output)

@@ -4,6 +4,7 @@ import copy
 import os
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from itertools import count
 from typing import Any, Self
@@ -215,6 +216,18 @@ class FrameServer:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def draft(server: FrameServer, index: int, radius: int) -> FrameServer | None:
+    """For the host's tools: a server that is quick and not exact, because it reads only the frames around one.
+
+    None where the pipeline numbers its frames anew, or cannot be split.
+    """
+    if server.unsplittable or any(spans.retimes(node.stage) for node in server._plan.nodes):
+        return None
+    other = copy.copy(server)
+    other._plan = replace(server._plan, window=range(max(0, index - radius), index + radius + 1))
+    return other
 
 
 def warm(server: FrameServer, frames: int) -> None:

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.noise import NoiseProfile
 from vidfilt.jobs.api import Pipeline, nodes_of, registry_of
-from vidfilt.jobs.ondemand.server import FrameServer, warm
+from vidfilt.jobs.ondemand.server import FrameServer, draft, warm
 from vidfilt.media.write.orientation import Turn
 from vidfilt.stages.describe import as_yaml
 from vidfilt.tools.tune.export import Export
@@ -20,7 +20,8 @@ from vidfilt.tools.tune.tunable import BadValue, Tunable
 from vidfilt.tools.tune.views import NOISE_COLOURS, REMOVED_GAIN, Picture, Show, View
 
 MAX_LOOP = 240  # frames
-_WARM_FRAMES = 128  # about what the first picture and the first jump take together
+_DRAFT_RADIUS = 7  # frames
+_WARM_FRAMES = 160  # about what the first picture and the first jump take together
 _HDR = "smpte2084", "arib-std-b67"
 _WIDE = "bt2020", "smpte428", "smpte431", "smpte432"
 
@@ -46,6 +47,7 @@ class Looking(BaseModel):
     first: Place
     count: int = Field(ge=1, le=MAX_LOOP)
     area: tuple[Place, Place, Size, Size]
+    draft: bool = False  # no picture at all, where there can be no draft
 
 
 class Chosen(NamedTuple):
@@ -132,11 +134,14 @@ class Session:
         base = self._server(looking.base.model_dump_json())
         view = View(base, range(looking.first, looking.first + looking.count), looking.area)
         server = self._server(looking.setting.model_dump_json()) if looking.setting else None
+        if server and looking.draft:
+            index = server.index_at(base.time_of(looking.first))
+            if not (server := draft(server, index, _DRAFT_RADIUS) if looking.count == 1 else None):
+                return
         if server is None:
             pictures = view.original()
         elif looking.show == "noise":
-            measuring = server.noting(NoiseProfile) or self._root.through(self._after_decode(*MEASURING))
-            pictures = view.noise(measuring)
+            pictures = view.noise(server.noting(NoiseProfile) or self._root.through(self._after_decode(*MEASURING)))
         else:
             pictures = view.result(server) if looking.show == "result" else view.removed(server)
         if (first := next(pictures, None)) is None:

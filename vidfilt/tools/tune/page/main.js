@@ -3,19 +3,21 @@
 import { $, Refusal, ask, clamp, wording } from "./common.js";
 import { Controls } from "./controls.js";
 import { Keep } from "./keep.js";
-import { loadReel } from "./reels.js";
+import { isKept, loadReel } from "./reels.js";
 import { Timeline } from "./timeline.js";
 import { Viewer } from "./viewer.js";
 
 const SIDES = ["left", "right"];
 const LOOP_BYTES = 400e6; // of one side
+const NEAR = 16; // frames
+const SLOW = 2000; // ms of waiting that are worth a draft
 const PATIENCE = 400; // ms that a view may take while a slider moves on, before it is dropped
 
 const about = await ask("about");
 const viewer = new Viewer(update), timeline = new Timeline();
 const controls = new Controls(about, changed);
 const keep = new Keep(() => { described = null; update(); });
-const pins = {};
+const pins = {}, timings = new Map();
 let current = null, described = null, clip = null; // the last setting that was good, as JSON too, and what it gives
 let show = "result", frame = 0, looping = false;
 let reels = [null, null], labels = ["", ""], loopStart = 0;
@@ -85,16 +87,33 @@ async function load(signal) {
     const what = { result: "", removed: `Removed ×${about.removedGain} · `, noise: "Noise as measured · " }[show];
     return { number, setting, label: setting ? `${pins[name] ? `${name} · ` : ""}${what}${summary(setting)}` : name };
   });
-  // The original comes first, because it is quick.
-  for (const { number, setting, label } of sides.toSorted((a, b) => !!a.setting - !!b.setting)) {
+  const looking = (setting, draft) => ({ base: current, setting, show, first, count, area, draft });
+  const filtered = sides.filter(({ setting }) => setting);
+  const drafted = filtered.filter(({ setting }) => count === 1 && isSlow(setting, first) && !isKept(looking(setting), clip));
+  // From the quickest to the slowest.
+  const steps = [...sides.filter(({ setting }) => !setting), ...drafted.map((side) => ({ ...side, draft: true })), ...filtered];
+  for (const { number, setting, label, draft } of steps) {
+    const started = performance.now(), exact = setting && !draft && count === 1 && !isKept(looking(setting), clip);
     $("status").textContent = setting ? "Filtering…" : "Reading…";
-    await loadReel({ base: current, setting, show, first, count, area }, clip, signal, (reel) => {
+    await loadReel(looking(setting, draft), clip, signal, (reel) => {
       if (count > 1 && !reel.whole) $("status").textContent = `Making the loop: ${reel.frames.length} of ${count}`;
-      [reels[number], labels[number], loopStart] = [reel, label, performance.now()];
+      [reels[number], labels[number], loopStart] = [reel, draft ? `Draft · ${label}` : label, performance.now()];
       if (reels[1 - number]?.first !== first) reels[1 - number] = null; // two moments are never mixed
       present();
     });
+    if (exact) timings.set(setting.preset, { ...timings.get(setting.preset), [reach(setting, first)]: performance.now() - started, first });
   }
+}
+
+// An exact frame needs many before it, which after a jump have yet to be decoded and measured.
+function reach({ preset }, first) {
+  return Math.abs(first - timings.get(preset)?.first) <= NEAR ? "near" : "far";
+}
+
+// Going by the last such view. Before there was one, by the picture's size.
+function isSlow(setting, first) {
+  const timing = timings.get(setting.preset) ?? {}, kind = reach(setting, first);
+  return kind in timing ? timing[kind] > SLOW : kind === "far" && clip.width * clip.height > 500_000;
 }
 
 // A side that has yet to come is filled with the other, under that one's name.

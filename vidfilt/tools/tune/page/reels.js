@@ -7,11 +7,14 @@ const kept = [];
 
 const covers = (a, b) => [0, 1].every((n) => a[n] <= b[n] && a[n] + a[n + 2] >= b[n] + b[n + 2]);
 
+const keyOf = ({ setting, show, first, count, draft }, clip) => JSON.stringify([clip, setting, setting && show, first, count, !!draft]);
+const find = (looking, clip) => kept.findIndex((reel) => reel.key === keyOf(looking, clip) && covers(reel.area, looking.area));
+
+export const isKept = (looking, clip) => find(looking, clip) >= 0;
+
 // A reel is an area and its frames. `arrived` is given it after each of them.
 export async function loadReel(looking, clip, signal, arrived) {
-  const { setting, show, first, count, area } = looking;
-  const key = JSON.stringify([clip, setting, setting && show, first, count]);
-  const known = kept.findIndex((reel) => reel.key === key && covers(reel.area, area));
+  const { first, area } = looking, key = keyOf(looking, clip), known = find(looking, clip);
   if (known >= 0) {
     kept.unshift(...kept.splice(known, 1));
     return arrived(kept[0]);
@@ -23,6 +26,7 @@ export async function loadReel(looking, clip, signal, arrived) {
     arrived(reel);
   }
   signal.throwIfAborted();
+  if (!reel.frames.length) return;
   reel.whole = true;
   kept.unshift(reel);
   let bytes = 0;
