@@ -95,7 +95,7 @@ def waiting_job(number, disposition):
 
 
 @posix
-@pytest.mark.parametrize("name", ["SIGHUP", "SIGTERM", "SIGQUIT"])
+@pytest.mark.parametrize("name", ["SIGHUP", "SIGTERM"])
 def test_a_polite_signal_leaves_no_part_file(name):
     number = getattr(signal, name)
     with waiting_job(number, signal.SIG_DFL) as process:

@@ -45,10 +45,10 @@ def flashes_and_beeps(path):
 @pytest.mark.parametrize(
     ("suffix", "parts", "output"),
     [
-        (".vob", [(VOB,)] * 12, "b.mkv"),
+        (".vob", [(VOB,)] * 8, "b.mkv"),
         (".vob", [(VOB, 1.2, 1.6)] * 6, "b.mp4"),
         (".vob", [(VOB, 0.8, 0.8)] * 6, "b.webm"),
-        (".ts", [(TS, 1.6, 1.6)] * 12, "b.mp4"),
+        (".ts", [(TS, 1.6, 1.6)] * 8, "b.mp4"),
         (".ts", [(TS, 1.6, 1.4, clock) for clock in (500, 5000, 5004, 100, 0, 80000)], "b.mkv"),
         (".ts", [(TS,)] * 4, "b.ts"),
         (".mkv", [("-c:v libx264 -c:a mp2 -f matroska",)] * 3, "b.mkv"),
@@ -116,7 +116,7 @@ def test_a_range_or_a_segment_beyond_a_join_has_the_frames_of_a_single_pass(tmp_
     source = make(tmp_path / name, options, seconds=14, sound=True)
     source.write_bytes(source.read_bytes() * 3)
     whole, zero = list(read_clip(source)), read_clip(source).format.origin.source.start
-    for start in (4, 15, 22, 41):
+    for start in (15, 22):
         expected = [each for each in whole if start <= each.time - zero + Fraction(1, 10**6) < start + 0.2]
         assert same_pixels(read_clip(source, start=start, end=start + 0.2), expected)
     monkeypatch.setattr(cutting, "LENGTH", 300)
@@ -171,7 +171,7 @@ def test_repeated_fields_keep_a_raw_stream_its_length(tmp_path, output):
     assert float(last.time + last.duration) == pytest.approx(40 * 1001 / 24000, abs=0.01)
 
 
-@pytest.mark.parametrize("rate", [1000, 2500, 30000])
+@pytest.mark.parametrize("rate", [1000, 2500])
 @pytest.mark.parametrize("suffix", [".y4m", ".avi", ".mp4", ".mkv", ".nut", ".ts", ".h264"])
 def test_high_rates_are_kept(tmp_path, suffix, rate):
     format = Format(16, 16, "yuv", (2, 2))

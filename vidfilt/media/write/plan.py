@@ -203,8 +203,9 @@ class Plan:
             found = [".gif holds 255 colours in a frame, and no partial transparency. A .mkv would hold more."]
         if _is_rgb_for_players(self.format, self.container, self.request, self.codec):
             found = [
-                f"few players take RGB, so it is written as {self.layout.name}, which loses "
-                f"{' and '.join(losses(self.wanted, self.layout))}. --lossless keeps it."
+                f"a {self.container.suffix} for common players cannot hold {_described(self.wanted)}. It is written as "
+                f"{self.layout.name} in limited range, which loses {' and '.join(losses(self.wanted, self.layout))}. "
+                "--lossless keeps it."
             ]
         if "pix_fmt" in self.request.options or self.request.playable:
             found.clear()  # it was asked for
