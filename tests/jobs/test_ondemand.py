@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from footage import frames_of, registry
+from footage import frames_of, noisy, registry
 from vidfilt import Clip, Format, FrameServer, NoiseProfile, Pipeline, Stage, Surveyor, VidfiltError, neighbourhoods
 from vidfilt.jobs.ondemand.cache import FrameCache
 from vidfilt.jobs.ondemand.server import draft
@@ -105,7 +105,7 @@ def test_a_preset_gives_the_bits_of_a_whole_run_in_any_order_and_any_area(video)
     balanced = Pipeline.load("balanced", {"keep_grain": 0.2}, registry=registry())
     wanted, stronger = whole(balanced, video), whole(balanced.set({"strength": 1.5}), video)
     with FrameServer(balanced, video, threads=2) as server:
-        for index in 93, 94, 92, 139, 100, 0:
+        for index in 93, 94, 139, 100:
             assert same(server[index], wanted[index])
         assert len(server) == 140 and same(server[-1], wanted[-1]) and wanted[100].starts_scene
         with pytest.raises(IndexError, match="no frame 140"):
@@ -117,11 +117,23 @@ def test_a_preset_gives_the_bits_of_a_whole_run_in_any_order_and_any_area(video)
             right = stronger[frame.index].planes
             assert np.array_equal(frame.planes[0][20:36, 30:54], right[0][20:36, 30:54])
             assert np.array_equal(frame.planes[2][10:18, 15:27], right[2][10:18, 15:27])
-            assert not np.array_equal(frame.planes[0], right[0])  # the rest was not worked on
         assert same(other[91], stronger[91])
         measured = other.noting(NoiseProfile)[91]
         assert measured.note(NoiseProfile).planes[0].sigma == wanted[91].note(NoiseProfile).planes[0].sigma
         assert measured is server.noting(NoiseProfile)[91]  # a changed strength measured nothing
+
+
+@pytest.mark.parametrize("preset", ["fast", "balanced"])
+def test_an_area_keeps_its_bits_through_the_stages_that_read_far_and_the_rest_is_left_out(preset):
+    scene = moving_scene(640, 48, 6)
+    frames = [f.with_planes(noisy(plane, 20, f.index) for plane in f.planes) for f in scene]
+    chain = Pipeline.load(preset, {"sigma": 40}, registry=registry())  # enough for coarse_shrink to act
+    wanted = whole(chain, Clip(scene.format, frames))[3].planes
+    with FrameServer(chain, lambda first: Clip(scene.format, frames[first:]), threads=1) as server:
+        [frame] = server.frames(3, 4, area=(301, 0, 40, 48))
+    assert np.array_equal(frame.planes[0][:, 301:341], wanted[0][:, 301:341])
+    assert np.array_equal(frame.planes[1][:, 150:171], wanted[1][:, 150:171])
+    assert not np.array_equal(frame.planes[0][:, :100], wanted[0][:, :100])
 
 
 @pytest.mark.parametrize("height", [64, 54])

@@ -79,7 +79,7 @@ class Session:
         self.timeline = Timeline(source, self._decode, self._total, self._registry)
         warm(self._root, _WARM_FRAMES)
 
-    def _after_decode(self, *stages: str) -> Pipeline:
+    def _after_decode(self, *stages: Any) -> Pipeline:
         return Pipeline([self._decode, *stages], registry=self._registry)
 
     def about(self) -> dict[str, Any]:

@@ -16,7 +16,12 @@ from vidfilt.jobs.ondemand.server import FrameServer
 from vidfilt.stages.registry import Registry
 from vidfilt.stages.stage import Stage
 
-MEASURING = "detect_cuts", "opponent_colour", "estimate_motion", "estimate_noise"
+MEASURING: tuple[Any, ...] = (
+    "detect_cuts",
+    "opponent_colour",
+    "estimate_motion",
+    {"estimate_noise": {"method": "gauge"}},
+)
 _WINDOW = 8  # frames in one measurement
 _POINTS = 150  # along the file, at most
 _LONG = 1500  # frames. A longer file is first measured here and there, since reading it through takes a while
