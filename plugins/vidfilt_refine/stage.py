@@ -58,7 +58,7 @@ class Refine(Stage):
     noise that estimate_noise noted, or else judges by what was removed. Where the noted noise is 0, nothing changes.
     """
 
-    radius: int = Field(12, ge=0, le=16, description="Frames on each side. Time and memory grow with it.")
+    radius: int = Field(8, ge=0, le=16, description="Frames on each side. Time and memory grow with it.")
     strength: float = Field(
         1, ge=0, le=100, description="The denoiser's strength. Under 1 the correction fades, and 0 changes nothing."
     )
