@@ -33,6 +33,7 @@ _HEADERS = {
 }
 _MAX_BODY = 1 << 16
 _POLL_SECONDS = 0.03
+_OPENING_SECONDS = 3  # that the timeline leaves for the first picture to be asked for
 _QUIET_SECONDS = 0.5  # after a view, before the timeline goes on: another view is likely to follow
 
 
@@ -50,7 +51,7 @@ class Site:
         self.address = f"http://127.0.0.1:{port}/{self.token}/"
         self.files = {path.name: path for path in _PAGE.iterdir() if path.suffix in _TYPES}
         self.worker, self.turn = ThreadPoolExecutor(1, "vidfilt-view"), asyncio.Lock()
-        self.last_view = float("inf")
+        self.last_view = 0.0
 
     async def serve(self) -> None:
         """Until the task is cancelled."""
@@ -58,6 +59,7 @@ class Site:
         server = httpserver.HTTPServer(web.Application(routes, log_function=lambda _: None), max_body_size=_MAX_BODY)
         server.add_sockets(self._sockets)
         loop, may_work = asyncio.get_running_loop(), self.session.timeline.may_work
+        self.last_view = loop.time() + _OPENING_SECONDS
         try:
             while True:
                 busy = self.turn.locked() or self.session.export.running
