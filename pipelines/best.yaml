@@ -11,6 +11,7 @@ stages:
   - detect_cuts
   - opponent_colour
   - estimate_motion
+  - find_still_points
   - estimate_noise:
       id: noisy
       method: gauge
@@ -24,6 +25,7 @@ stages:
   - mean_compensation: {id: guide}
   - bm3d: {id: matched, from: {clip: noisy, guide: guide}, radius: 2, step: 6}
   - refine: {from: {clip: matched, source: noisy}, strength: $strength, chroma_strength: $chroma_strength}
+  - keep_still_points
   - restore_colour
   - keep_grain: {share: $keep_grain}
   - encode

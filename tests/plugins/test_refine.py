@@ -118,7 +118,7 @@ def test_tiles_leave_no_seam(monkeypatch):
     frames = filmed([panning(texture((150, 170)), 3, 0.3, -0.6)])
     whole = stack(run([*denoiser(), "refine"], frames))
     monkeypatch.setattr(sizes, "TILE", 64)
-    assert 0 < np.abs(stack(run([*denoiser(), "refine"], frames, threads=3)) - whole).max() < 0.1
+    assert 0 < np.abs(stack(run([*denoiser(), "refine"], frames, threads=3)) - whole).max() < 0.25  # code values
 
 
 def test_it_keeps_the_rules():

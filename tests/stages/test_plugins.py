@@ -25,7 +25,8 @@ PARAMETERS = {
 }
 
 
-@pytest.mark.parametrize("name", sorted(set(registry().stages) - {"decode", "hermite_unpack"}))  # these read no clip
+# The first two read no clip. onnx needs a model, and is checked with its other tests.
+@pytest.mark.parametrize("name", sorted(set(registry().stages) - {"decode", "hermite_unpack", "onnx"}))
 def test_every_built_in_stage_keeps_the_rules(name, tmp_path):
     values = PARAMETERS.get(name, {}) | ({"path": tmp_path / "out"} if name == "hermite_pack" else {})
     if name == "read_file":
