@@ -28,13 +28,13 @@ def spectrum_estimate(frames: Sequence[Frame], format: Format) -> NoiseProfile:
     def measure(plane: int) -> PlaneNoise:
         if len(used) < 4:
             return PlaneNoise(held * still_spectrum(scatter(frames[:1], [0], format, plane)))
-        noise = _moving_noise(scatter(frames, used, format, plane))
+        noise = moving_noise(scatter(frames, used, format, plane))
         return PlaneNoise(held * noise.spectrum, noise.levels, noise.factors)
 
     return NoiseProfile(tuple(in_parallel(measure, range(len(frames[0].planes)))))
 
 
-def _moving_noise(blocks: Blocks) -> PlaneNoise:
+def moving_noise(blocks: Blocks) -> PlaneNoise:
     cells = measure_cells(blocks)
     live = live_cells(cells, blocks.format.depth)
     levels, curve = noise_curve(cells, live, len(blocks.frames))

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from vidfilt_noise.gauge.features import BANDS, BRIGHTNESS
+from vidfilt_noise.gauge.features import BANDS, Place
 from vidfilt_noise.gauge.reading import HINTS
 
 WIDTH, HEADS, VALUES, SHADES = 64, 4, 4, 8
@@ -67,7 +67,7 @@ class Gauge(nn.Module):
         self.shape_tail = nn.Linear(2 * WIDTH, BANDS)
 
     def forward(self, features: Tensor, hints: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        brightness = features[..., BRIGHTNESS, None].flatten(1, 2).clamp(-1, 1)
+        brightness = features[..., int(Place.BRIGHTNESS), None].flatten(1, 2).clamp(-1, 1)
         shades = torch.exp(-torch.square((brightness - torch.linspace(-1, 1, SHADES)) * SHADES / 2))
         shades = shades / shades.sum(-1, keepdim=True)
         sites = self.head(features) + self.hear(hints)[:, None, None]

@@ -1,81 +1,137 @@
 """Two checks on the network. Where noise is plain to see, or steady and even, arithmetic is more exact."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from vidfilt import Plane, PlaneNoise
+from vidfilt import Blocks, Plane, PlaneNoise
 from vidfilt_noise.gauge.bands import SHAPE, sizes
-from vidfilt_noise.gauge.features import BANDS, FLAT_FLUTTER, LOW_FLUTTER, OUTSIDE, RUNS, USUAL_FLUTTER, variances_in
+from vidfilt_noise.gauge.features import BANDS, Place, variances_in
 from vidfilt_noise.sample import BLOCK
+from vidfilt_noise.spectrum import moving_noise
 
 # Each pair is the two ends of a ramp, so that the output never jumps as a check sets in.
 ENOUGH = 0.04, 0.15  # shares of the sites that are plain
 MOST = 0.3, 0.6  # the same within a group
+MANY = 0.2, 0.35  # the same, for each plain site to speak for itself
+MOVED = 0.1, 0.4  # about the pixels a frame that the faster sites move
 VISIBLE = 4.0, 8.0  # their variance. Clean footage has faint noise too, which the gauge may leave
 FROZEN = 2.0, 4.0  # power at rest, against that at fast frequencies
+SOURCES = 1.0, 1.5  # the spread of the levels, in log variance
+LUMPY = 0.48, 0.58  # Gaussian noise has peaks of 0.45
 UNEVEN = 0.45, 0.8  # the spread of a map, in log variance
 UNDER, OVER = (-1.0, -0.6), (0.35, 0.6)  # the rule against the gauge, in log variance. Rain makes it read high
 CHANCE = 1.05  # the ratio by which a measured variance can fall short
-FLUTTERS = (FLAT_FLUTTER, 1.0), (USUAL_FLUTTER, 0.7)
+FLUTTERS = (Place.FLAT_FLUTTER, 1.0), (Place.USUAL_FLUTTER, 0.7)
 DRAWN = 2 * 0.3  # the feature is twice the share of pixels that equal the next
+LOST = 15  # a site that shows this many times more than the quietest has lost track of a texture
 GROUPS = 8  # of sites with like levels, each corrected apart
 
 
-def _fine_detail(features: Plane) -> tuple[Plane, Plane]:
-    """Each site's power at high spatial frequencies: the most at any slower temporal ones, and at the fastest."""
-    fine = variances_in(features[..., :BANDS]).reshape(*features.shape[:2], *SHAPE)[..., 2:, 2:].mean(axis=(-2, -1))
-    return fine[..., :-1].max(axis=-1), fine[..., -1]
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the sites show, beside the gauge's reading of `levels` times `bands`."""
 
+    features: Plane
+    levels: Plane
+    bands: Plane
 
-def plain_sites(features: Plane) -> NDArray[np.bool_]:
-    """Those that show noise and little else.
+    @cached_property
+    def _fine(self) -> Plane:
+        """[row, column, temporal band]: the power at high spatial frequencies."""
+        powers = variances_in(self.features[..., :BANDS]).reshape(*self.levels.shape, *SHAPE)
+        return np.asarray(powers[..., 2:, 2:].mean(axis=(-2, -1)) + 1e-3)
 
-    Such a site flutters in most of its cells and frames, unlike rain. Its fine detail is about as strong at fast
-    temporal frequencies as at rest, unlike texture or water. And it has no runs of equal pixels, unlike print.
-    """
-    resting, fast = _fine_detail(features)
-    inside = features[..., OUTSIDE] < 0.1
-    fluttering = variances_in(features[..., LOW_FLUTTER]) > 0.3 * fast
-    return np.asarray((resting < 2 * fast) & (fast > VISIBLE[0]) & fluttering & (features[..., RUNS] < DRAWN) & inside)
+    @cached_property
+    def _expected(self) -> Plane:
+        """The same in the fastest band, by the reading."""
+        return np.asarray(self.levels * self.bands[-1, 2:, 2:].mean() + 1e-3)
 
+    @cached_property
+    def _ratios(self) -> Plane:
+        return self._fine[..., -1] / self._expected
 
-def unproven(features: Plane, bands: Plane) -> float:
-    """1 if the gauge reads noise that changes from frame to frame, yet no site shows it plainly. Aliasing does that."""
-    changing = np.interp(bands[0, 2:, 2:].mean() / bands[-1, 2:, 2:].mean(), FROZEN, (1, 0))
-    return float(changing * np.interp(plain_sites(features).mean(), ENOUGH, (1, 0)))
+    @cached_property
+    def _flutter(self) -> Plane:
+        """The variance that changes quickly, by the reading."""
+        return np.asarray(self.levels * np.average(self.bands[-1], weights=sizes(BLOCK)[-1]) + 1e-3)
 
+    @cached_property
+    def _changing(self) -> float:
+        """1 if the noise is new in each frame, and 0 if a codec has frozen it."""
+        return float(np.interp(self.bands[0, 2:, 2:].mean() / self.bands[-1, 2:, 2:].mean(), FROZEN, (1, 0)))
 
-def corrections(features: Plane, levels: Plane, bands: Plane) -> Plane:
-    """For each site, the factor by which a reading of `levels` times `bands` is off, in variance."""
-    fast, plain = _fine_detail(features)[1], plain_sites(features)
-    expected = levels * bands[-1, 2:, 2:].mean() + 1e-3
-    ratios = (fast + 1e-3) / expected
+    @cached_property
+    def _fixed_camera(self) -> float:
+        """1 if little moves, so that no site can have lost its track."""
+        return float(np.interp(np.quantile(self.features[..., Place.SPEED], 0.75), MOVED, (1, 0)))
 
-    def shortfall(sites: NDArray[np.intp], enough: tuple[float, float], otherwise: float) -> float:
-        if not len(sure := sites[plain.flat[sites]]):
+    @cached_property
+    def plain(self) -> NDArray[np.bool_]:
+        """The sites that show noise and little else."""
+        features, fast = self.features, self._fine[..., -1]
+        return np.asarray(
+            (fast > VISIBLE[0])
+            & (self._fine[..., :-1].max(axis=-1) < 2 * fast)  # unlike texture and water
+            & (variances_in(features[..., Place.LOW_FLUTTER]) > 0.3 * fast)  # in most cells and frames, unlike rain
+            & (features[..., Place.RUNS] < DRAWN)  # unlike print
+            & (features[..., Place.OUTSIDE] < 0.1)
+            & (self._ratios < LOST * np.quantile(self._ratios, 0.1))
+        )
+
+    @property
+    def unproven(self) -> float:
+        """1 if the noise should be plain to see, and no site shows it. Aliasing reads like that."""
+        return self._changing * float(np.interp(self.plain.mean(), ENOUGH, (1, 0)))
+
+    @property
+    def lumpiness(self) -> float:
+        """A factor on the variance. Noise with heavy tails gets past a threshold that would stop Gaussian noise."""
+        if not self.plain.any():
+            return 1.0
+        factor = np.interp(np.median(self.features[..., Place.PEAKS][self.plain]), LUMPY, (1, 1.3))
+        return float(factor ** np.interp(self.plain.mean(), ENOUGH, (0, 1)))
+
+    def corrections(self) -> Plane:
+        """For each site, the factor by which the reading's variance is off."""
+        levels, ratios = self.levels, self._ratios
+        ranked = np.argsort(levels, axis=None, kind="stable")
+        groups, common = np.array_split(ranked, min(GROUPS, -(-levels.size // 30))), self._shortfall(ranked, ENOUGH, 1)
+        middles = [np.median(levels.flat[each]) for each in groups]
+        factors = np.interp(levels, middles, [self._shortfall(each, MOST, common) for each in groups])
+
+        # Even in a busy block, the flattest cells hold little but noise, unless they lie in a bar.
+        cells = np.maximum(*(variances_in(self.features[..., place]) * share for place, share in FLUTTERS))
+        shown = np.median(sliding_window_view(np.pad(cells, 1, "edge"), (3, 3)), axis=(2, 3)) / self._flutter
+        lifted = np.maximum(factors, np.minimum(shown, ratios) / CHANCE)
+        factors += (lifted - factors) * self.plain * self._fixed_camera * np.interp(self.plain.mean(), MANY, (0, 1))
+        # Coarse noise has few degrees of freedom in a cell.
+        slack = CHANCE * min(np.max(self.bands[-1]) / np.min(self.bands[-1]), 1e3) ** 0.07
+        limits = np.where(self._expected > VISIBLE[0], np.minimum(shown, ratios * slack), shown.clip(1)) * slack
+        return np.asarray(np.minimum(factors, limits), np.float32)
+
+    def _shortfall(self, sites: NDArray[np.intp], enough: tuple[float, float], otherwise: float) -> float:
+        if not len(plain := sites[self.plain.flat[sites]]):
             return otherwise
-        say = np.interp(len(sure) / len(sites), enough, (0, 1)) * np.interp(np.median(fast.flat[sure]), VISIBLE, (0, 1))
+        say = np.interp(len(plain) / len(sites), enough, (0, 1))
+        say *= np.interp(np.median(self._fine[..., -1].flat[plain]), VISIBLE, (0, 1))
         # Noise is in the other sites too, so the quietest of all set a limit.
-        found = min(np.quantile(ratios.flat[sure], 0.3), CHANCE**3 * np.quantile(ratios.flat[sites], 0.1))
+        found = min(np.quantile(self._ratios.flat[plain], 0.3), CHANCE**3 * np.quantile(self._ratios.flat[sites], 0.1))
         return float(found**say * otherwise ** (1 - say))
 
-    ranked = np.argsort(levels, axis=None, kind="stable")
-    groups, common = np.array_split(ranked, min(GROUPS, -(-levels.size // 30))), shortfall(ranked, ENOUGH, 1)
-    factors = np.interp(
-        levels, [np.median(levels.flat[each]) for each in groups], [shortfall(each, MOST, common) for each in groups]
-    )
-    # Even in a busy block, the flattest cells hold little but noise, unless they lie in a bar.
-    cells = np.maximum(*(variances_in(features[..., place]) * share for place, share in FLUTTERS))
-    shown = np.median(sliding_window_view(np.pad(cells, 1, "edge"), (3, 3)), axis=(2, 3))
-    shown /= levels * np.average(bands[-1], weights=sizes(BLOCK)[-1]) + 1e-3
-    # Coarse noise has few degrees of freedom in a cell.
-    slack = CHANCE * min(np.max(bands[-1]) / np.min(bands[-1]), 1e3) ** 0.07
-    factors = np.where(
-        plain & (plain.mean() > MOST[0]), np.maximum(factors, np.minimum(shown, ratios) / CHANCE), factors
-    )
-    limits = np.where(expected > VISIBLE[0], shown * slack, np.maximum(shown * slack, 1))
-    return np.asarray(np.minimum(factors, limits), np.float32)
+    def quiet_source(self, factors: Plane, blocks: Blocks) -> Plane:
+        """More factors. Beside a loud source the gauge reads a quiet one too high, so the rule measures that."""
+        flutter = self._flutter * factors
+        logs = np.log(flutter + 1e-3)
+        low, high = np.quantile(logs, (0.2, 0.8))
+        say, quiet = np.interp(high - low, SOURCES, (0, self._changing)), np.flatnonzero(logs < (3 * low + high) / 4)
+        if not say or len(quiet) < 16:
+            return np.ones_like(factors)
+        found = moving_noise(blocks.select(quiet)).spectrum[-3:].mean() / (flutter.flat[quiet].mean() + 1e-3)
+        return np.asarray(np.clip(found, 0.4, 1) ** np.interp(logs, ((2 * low + high) / 3, high), (say, 0)), np.float32)
 
 
 def evenness(noise: PlaneNoise) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -16,11 +17,22 @@ MAX_BLOCKS = 1200  # of a plane at full size. Smaller planes get fewer
 BATCH = 32  # blocks whose pixels stay in the cache
 FLOOR = 0.02  # of variance. Rounding to whole codes alone gives 0.08
 BANDS = int(np.prod(SHAPE))
-# Places among the features.
-BRIGHTNESS, FLAT_FLUTTER, USUAL_FLUTTER, LOW_FLUTTER, RUNS, OUTSIDE = (BANDS + n for n in (0, 6, 11, 14, 24, 28))
 _CELL_MEANS = np.kron(*[np.eye(SIDE).repeat(CELL, axis=0) / CELL] * 2).astype(np.float32)  # [pixel, cell]
 _RANKS = np.array([1, 2, 4, 9])  # cells in each group, from the flattest up
 _GROUP_MEANS = (np.eye(len(_RANKS)) / _RANKS).repeat(_RANKS, axis=0).astype(np.float32)
+
+
+class Place(IntEnum):
+    """Of the features that are also read outside the network. The bands come first."""
+
+    BRIGHTNESS = BANDS
+    FLAT_FLUTTER = BANDS + 6
+    USUAL_FLUTTER = BANDS + 11
+    LOW_FLUTTER = BANDS + 14
+    RUNS = BANDS + 24
+    PEAKS = BANDS + 27
+    OUTSIDE = BANDS + 28
+    SPEED = BANDS + 29
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from vidfilt import Format, Frame, Model, NoiseProfile, Plane, PlaneNoise, in_parallel
 from vidfilt_noise.gauge.bands import SHAPE, as_spectrum, sizes
-from vidfilt_noise.gauge.check import agreement, corrections, evenness, unproven
+from vidfilt_noise.gauge.check import Evidence, agreement, evenness
 from vidfilt_noise.gauge.features import Sites
 from vidfilt_noise.gauge.layout import curve_and_map
 from vidfilt_noise.gauge.range import Range
@@ -26,7 +26,7 @@ UNPROVEN, FAINT = (
 )  # more doubt, fading over these sigmas, for noise that should be plain to see and is not
 RESTING = 5  # frames
 MOVING = 4  # distinct frames that the checks need
-NONE = 0.15  # a sigma that is not worth filtering
+NONE, NOTICED = 0.15, 3  # a sigma that is not worth filtering, and one that is worth a word if it is left
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,31 +38,36 @@ class Reading(NoiseProfile):
 
 def gauge_estimate(frames: Sequence[Frame], format: Format) -> NoiseProfile:
     used, scale = _moments(frames), Range.of(frames[len(frames) // 2], format)
-    moving = len(used) >= MOVING
     held = holding_gain([0, *used[1:]], len(frames))[:, None, None]
+    rule_applies = len(used) >= MOVING and scale.zoom <= 1  # it knows only the full range
 
     def look(plane: int) -> tuple[Sites, Plane]:
         sites = Sites.of(frames, used, format, plane)
         return sites, sites.features(scale)
 
-    planes, unsure, hints = [], 0.0, np.zeros((1, HINTS), np.float32)
+    planes: list[PlaneNoise] = []
+    unsure, hints = 0.0, np.zeros((1, HINTS), np.float32)
     for sites, features in in_parallel(look, range(len(frames[0].planes))):
         level, doubt, shape, said = MODEL(features=features[None], hints=hints)
-        levels, bands = np.exp(level[0]), np.exp(shape).reshape(SHAPE)
-        factors = corrections(features, levels, bands) if moving else np.ones_like(levels)
-        if np.median(factors) > BLIND:
-            return spectrum_estimate(frames, format)
+        bands = np.exp(shape).reshape(SHAPE)
         variance = np.average(bands, weights=sizes(len(used)))
-        likely = np.sqrt(levels * factors * variance)
-        doubts = np.exp(np.median(doubt)) + np.interp(likely, FAINT, (UNPROVEN, 0)) * moving * unproven(features, bands)
-        sigmas = likely * np.exp(-CAUTION * (doubts - SURE).clip(0), dtype=np.float32)
+        levels, bands = np.exp(level[0]) * variance, bands / variance
+        doubts = np.full_like(levels, np.exp(np.median(doubt)))
+        if len(used) >= MOVING:
+            evidence = Evidence(features, levels, bands)
+            factors = evidence.corrections()
+            if np.median(factors) > BLIND:
+                return spectrum_estimate(frames, format)
+            if scale.zoom == 1:
+                factors *= evidence.quiet_source(factors, sites.blocks)
+            levels = levels * factors * evidence.lumpiness
+            doubts += np.interp(np.sqrt(levels), FAINT, (UNPROVEN * evidence.unproven, 0))
+        kept = np.exp(-2 * CAUTION * (doubts - SURE).clip(0))
         if not planes:
-            unsure = float(np.mean((likely > 2) & (sigmas < 0.7 * likely)))
+            unsure = float(np.mean((levels > NOTICED**2) & (kept < 0.5)))
             hints = said if format.family == "yuv" else hints
-        spectrum = as_spectrum(bands / variance, len(used))
-        noise = _laid_out(spectrum * held, sigmas, sites)
-        planes.append(noise.scaled(1 / scale.zoom))
-    if moving and scale.zoom <= 1 and (even := evenness(planes[0])):  # the rule knows only the full range
+        planes.append(_laid_out(as_spectrum(bands, len(used)) * held, levels * kept, sites).scaled(1 / scale.zoom))
+    if rule_applies and (even := evenness(planes[0])):
         steady = spectrum_estimate(frames, format).planes
         planes = [_blend(own, other, even * agreement(own, other)) for own, other in zip(planes, steady, strict=True)]
     return Reading(tuple(planes), unsure=unsure)
@@ -83,9 +88,8 @@ def _moments(frames: Sequence[Frame]) -> list[int]:
     return [used[holds.argmax()]] if holds.max() >= RESTING and holds[1:-1].min(initial=RESTING) <= 2 else used
 
 
-def _laid_out(spectrum: Plane, sigmas: Plane, sites: Sites) -> PlaneNoise:
-    if sigmas.max() < NONE:
+def _laid_out(spectrum: Plane, variances: Plane, sites: Sites) -> PlaneNoise:
+    if variances.max() < NONE**2:
         return PlaneNoise.white(0)
-    variances = np.square(sigmas)
     levels, factors, places = curve_and_map(variances, sites.brightness.reshape(sites.grid))
     return PlaneNoise(spectrum * variances.mean(), tuple(levels.tolist()), tuple(factors.tolist()), places)
