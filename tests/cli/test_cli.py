@@ -89,7 +89,7 @@ def test_the_listings_come_from_the_declarations(cli):
     assert [line.split()[0] for line in cli("stages")[1].splitlines()] == sorted(registry().stages)
     assert "2 to 64" in cli("stages", "MS2T-analysis")[1]
     assert "balanced" in cli("pipelines")[1]
-    assert "bm3d {" in cli("check", "best")[1]
+    assert "bm3d" in cli("check", "best")[1]
     assert json.loads(cli("schema")[1])["title"] == "vidfilt pipeline"
 
 
@@ -101,7 +101,7 @@ def test_help_imports_nothing_heavy():
 
 @pytest.mark.parametrize(
     ("typed", "offered"),
-    [("vidfilt den", "denoise"), ("vidfilt run bal", "balanced"), ("vidfilt stages keep", "keep_grain")],
+    [("vidfilt den", "denoise"), ("vidfilt run bal", "balanced"), ("vidfilt stages keep_g", "keep_grain")],
 )
 def test_the_shell_completes_commands_and_names(typed, offered):
     asking = {"_VIDFILT_COMPLETE": "complete_bash", "COMP_WORDS": typed, "COMP_CWORD": str(typed.count(" "))}

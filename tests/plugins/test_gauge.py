@@ -113,6 +113,14 @@ def test_twelve_bits_are_cleaned_at_either_end_of_sixteen(colours):
     assert rms(low - 2 * light) < 0.6 * rms(counts - 2 * light)
 
 
+def test_small_bright_spots_lose_their_shot_noise():
+    y, x = np.ogrid[:144, :176]
+    spots = np.random.default_rng(0).uniform(10, 140, (16, 2))
+    light = np.repeat([20 + sum(900 * np.exp(-((y - a) ** 2 + (x - b) ** 2) / 50) for a, b in spots)], 16, axis=0)
+    counts, bright = 2 * np.random.default_rng(1).poisson(light).astype(np.uint16), light > 400
+    assert rms((vidfilt.denoise(counts) - 2 * light)[bright]) < 0.45 * rms((counts - 2 * light)[bright])
+
+
 def test_the_rule_takes_over_from_a_gauge_that_is_plainly_wrong(monkeypatch):
     def blind(model=reading.MODEL, **inputs):
         level, *others = model(**inputs)

@@ -141,8 +141,8 @@ def test_the_small_loops_match_their_twins():
     table, places = random.random(256, np.float32), np.array([4, 6, 9, 12])
     y, x = (corners[:, 0, None, None] + places[:, None]).clip(0, 40), (corners[:, 1, None, None] + places).clip(0, 52)
     pairs = b[y, x] + b[(y - 1).clip(0), (x - 1).clip(0)]
-    expected = table[(pairs / 2 + 0.5).astype(int)].mean(axis=(1, 2))
-    np.testing.assert_allclose(blocks.box_means(b, corners, 16, 16, table), expected, rtol=1e-5)
+    expected = table[((pairs / 2 - 8) * 1.25 + 0.5).astype(int).clip(0, 255)].mean(axis=(1, 2))
+    np.testing.assert_allclose(blocks.box_means(b, corners, 16, 16, table, *np.float32([8, 1.25])), expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("sway", [0, 5, 90])

@@ -16,8 +16,6 @@ from vidfilt_noise.spectrum import moving_noise
 # Each pair is the two ends of a ramp, so that the output never jumps as a check sets in.
 ENOUGH = 0.04, 0.15  # shares of the sites that are plain
 MOST = 0.3, 0.6  # the same within a group
-MANY = 0.2, 0.35  # the same, for each plain site to speak for itself
-MOVED = 0.1, 0.4  # about the pixels a frame that the faster sites move
 VISIBLE = 4.0, 8.0  # their variance. Clean footage has faint noise too, which the gauge may leave
 FROZEN = 2.0, 4.0  # power at rest, against that at fast frequencies
 SOURCES = 1.0, 1.5  # the spread of the levels, in log variance
@@ -28,6 +26,7 @@ CHANCE = 1.05  # the ratio by which a measured variance can fall short
 FLUTTERS = (Place.FLAT_FLUTTER, 1.0), (Place.USUAL_FLUTTER, 0.7)
 DRAWN = 2 * 0.3  # the feature is twice the share of pixels that equal the next
 LOST = 15  # a site that shows this many times more than the quietest has lost track of a texture
+ROUNDING = 0.12  # a variance that rounding to whole codes does not reach
 GROUPS = 8  # of sites with like levels, each corrected apart
 
 
@@ -64,21 +63,27 @@ class Evidence:
         """1 if the noise is new in each frame, and 0 if a codec has frozen it."""
         return float(np.interp(self.bands[0, 2:, 2:].mean() / self.bands[-1, 2:, 2:].mean(), FROZEN, (1, 0)))
 
+    @property
+    def shown(self) -> Plane:
+        """The level at which each site's fast, fine detail would be all noise."""
+        return self._ratios * self.levels
+
     @cached_property
-    def _fixed_camera(self) -> float:
-        """1 if little moves, so that no site can have lost its track."""
-        return float(np.interp(np.quantile(self.features[..., Place.SPEED], 0.75), MOVED, (1, 0)))
+    def fresh(self) -> NDArray[np.bool_]:
+        """The sites whose fine detail is new in each frame, unlike that of texture and water."""
+        fast, features = self._fine[..., -1], self.features
+        whole = features[..., Place.OUTSIDE] < 0.1
+        return np.asarray((fast > ROUNDING) & (self._fine[..., :-1].max(axis=-1) < 2 * fast) & whole)
 
     @cached_property
     def plain(self) -> NDArray[np.bool_]:
         """The sites that show noise and little else."""
-        features, fast = self.features, self._fine[..., -1]
+        fast, features = self._fine[..., -1], self.features
         return np.asarray(
-            (fast > VISIBLE[0])
-            & (self._fine[..., :-1].max(axis=-1) < 2 * fast)  # unlike texture and water
+            self.fresh
+            & (fast > VISIBLE[0])
             & (variances_in(features[..., Place.LOW_FLUTTER]) > 0.3 * fast)  # in most cells and frames, unlike rain
             & (features[..., Place.RUNS] < DRAWN)  # unlike print
-            & (features[..., Place.OUTSIDE] < 0.1)
             & (self._ratios < LOST * np.quantile(self._ratios, 0.1))
         )
 
@@ -106,8 +111,6 @@ class Evidence:
         # Even in a busy block, the flattest cells hold little but noise, unless they lie in a bar.
         cells = np.maximum(*(variances_in(self.features[..., place]) * share for place, share in FLUTTERS))
         shown = np.median(sliding_window_view(np.pad(cells, 1, "edge"), (3, 3)), axis=(2, 3)) / self._flutter
-        lifted = np.maximum(factors, np.minimum(shown, ratios) / CHANCE)
-        factors += (lifted - factors) * self.plain * self._fixed_camera * np.interp(self.plain.mean(), MANY, (0, 1))
         # Coarse noise has few degrees of freedom in a cell.
         slack = CHANCE * min(np.max(self.bands[-1]) / np.min(self.bands[-1]), 1e3) ** 0.07
         limits = np.where(self._expected > VISIBLE[0], np.minimum(shown, ratios * slack), shown.clip(1)) * slack

@@ -32,7 +32,6 @@ class Place(IntEnum):
     RUNS = BANDS + 24
     PEAKS = BANDS + 27
     OUTSIDE = BANDS + 28
-    SPEED = BANDS + 29
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from vidfilt_noise.gauge.check import Evidence, agreement, evenness
 from vidfilt_noise.gauge.features import Sites
 from vidfilt_noise.gauge.layout import curve_and_map
 from vidfilt_noise.gauge.range import Range
+from vidfilt_noise.gauge.shading import by_brightness
 from vidfilt_noise.sample import distinct_frames, holding_gain
 from vidfilt_noise.spectrum import spectrum_estimate
 
@@ -53,11 +54,13 @@ def gauge_estimate(frames: Sequence[Frame], format: Format) -> NoiseProfile:
         variance = np.average(bands, weights=sizes(len(used)))
         levels, bands = np.exp(level[0]) * variance, bands / variance
         doubts = np.full_like(levels, np.exp(np.median(doubt)))
+        spectrum, steep = as_spectrum(bands, len(used)) * held, None
         if len(used) >= MOVING:
             evidence = Evidence(features, levels, bands)
             factors = evidence.corrections()
             if np.median(factors) > BLIND:
                 return spectrum_estimate(frames, format)
+            steep = by_brightness(evidence, sites.blocks, scale, spectrum)
             if scale.zoom == 1:
                 factors *= evidence.quiet_source(factors, sites.blocks)
             levels = levels * factors * evidence.lumpiness
@@ -66,10 +69,13 @@ def gauge_estimate(frames: Sequence[Frame], format: Format) -> NoiseProfile:
         if not planes:
             unsure = float(np.mean((levels > NOTICED**2) & (kept < 0.5)))
             hints = said if format.family == "yuv" else hints
-        planes.append(_laid_out(as_spectrum(bands, len(used)) * held, levels * kept, sites).scaled(1 / scale.zoom))
+        noise = _laid_out(spectrum, levels * kept, sites)
+        planes.append((_blend(noise, *steep) if steep else noise).scaled(1 / scale.zoom))
     if rule_applies and (even := evenness(planes[0])):
         steady = spectrum_estimate(frames, format).planes
         planes = [_blend(own, other, even * agreement(own, other)) for own, other in zip(planes, steady, strict=True)]
+    # A map, even a flat one, tells the filter to weigh each frame's gain.
+    planes = [each if each.map is not None else replace(each, map=np.ones((1, 1), np.float32)) for each in planes]
     return Reading(tuple(planes), unsure=unsure)
 
 
@@ -77,7 +83,7 @@ def _blend(own: PlaneNoise, other: PlaneNoise, share: float) -> PlaneNoise:
     if share == 0:
         return own
     if share == 1:
-        return replace(other, map=np.ones_like(own.map))
+        return other
     return NoiseProfile.mean([NoiseProfile((own,)), NoiseProfile((other,))], [1 - share, share]).planes[0]
 
 

@@ -1,0 +1,46 @@
+"""Noise that depends steeply on brightness. A star or a cell's edge is smaller than a site, which blurs the curve."""
+
+import numpy as np
+
+from vidfilt import Blocks, Plane, PlaneNoise
+from vidfilt_noise.gauge.check import Evidence
+from vidfilt_noise.gauge.range import Range
+from vidfilt_noise.sample import measure_cells
+
+FRESH = 0.4  # the least share of the sites to judge by
+SHADE, MIN_CELLS = 12, 8  # code values in a band of brightness, and the cells that it needs
+STEEP = 3  # the least ratio between the loud and the quiet sites
+BETTER = 0.9, 1.15  # the curve's misfit against the gauge's, from where it is taken to where it is not
+
+
+def by_brightness(evidence: Evidence, blocks: Blocks, scale: Range, shape: Plane) -> tuple[PlaneNoise, float] | None:
+    """Noise of this shape with a curve that is measured in cells of 4 x 4 pixels, and how far to prefer it.
+
+    It is preferred where it explains what the sites show, and better than the gauge's levels do.
+    """
+    chosen = evidence.fresh.ravel()
+    if chosen.mean() < FRESH:
+        return None
+    shown = evidence.shown.ravel()[chosen]
+    if np.quantile(shown, 0.97) < STEEP * np.quantile(shown, 0.1):
+        return None
+    cells = measure_cells(blocks)
+    flutter, brightness = cells.flutter[chosen], cells.brightness[chosen]
+    shades = scale.brightness(brightness) // SHADE
+    groups = [inside for shade in np.unique(shades) if (inside := shades == shade).sum() >= MIN_CELLS]
+    if len(groups) < 2:
+        return None
+    knots, curve = (np.array([np.median(values[each]) for each in groups]) for values in (brightness, flutter))
+    curve *= scale.zoom**2
+    # Where highlights clip, the curve falls. That is no reason to spare the noise on the slopes beside them.
+    peak = curve.argmax()
+    curve[peak:] = np.maximum(curve[peak:], curve[peak] * (knots[peak] > knots[0]))
+    expected = np.interp(cells.brightness, knots, curve).mean(axis=1) + 1e-3
+
+    def misfit(levels: Plane) -> float:
+        errors = np.log(shown / (levels.ravel()[chosen] + 1e-3))
+        return float(np.square(errors - np.median(errors)).clip(0, 1).mean())
+
+    share = float(np.interp(misfit(expected) / (misfit(evidence.levels) + 1e-6), BETTER, (1, 0)))
+    variance = np.float32(np.median(shown / expected[chosen]) * expected.mean() * evidence.lumpiness)
+    return PlaneNoise(shape * variance, tuple(knots.tolist()), tuple((curve / expected.mean()).tolist())), share
