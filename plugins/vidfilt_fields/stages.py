@@ -82,14 +82,12 @@ def wording(counts: Mapping[str, int], stage: Any) -> str:
     return f"{found}; {next(_OUTCOMES[rate] for rate, ratio in RATIOS.items() if ratio == stage.frame_ratio)}"
 
 
-class Deinterlace(Stage):
-    """Make whole frames of fields, by following motion. Fields that show one picture are only woven."""
+class _Reading(Stage):
+    """A stage that waits for the frames that a reading goes by."""
 
     by_field = False
 
-    rate: Literal["field", "frame"] = Field("field", description="Give a frame for each field, or for each frame.")
     order: Order = "auto"
-    always: bool = Field(False, description="Treat every frame as interlaced, as for video titles over film.")
 
     @property
     def context(self) -> int:
@@ -97,7 +95,14 @@ class Deinterlace(Stage):
 
     @property
     def frames_held(self) -> float:
-        return pictures.CONTEXT
+        return 1 + self.context
+
+
+class Deinterlace(_Reading):
+    """Make whole frames of fields, by following motion. Fields that show one picture are only woven."""
+
+    rate: Literal["field", "frame"] = Field("field", description="Give a frame for each field, or for each frame.")
+    always: bool = Field(False, description="Treat every frame as interlaced, as for video titles over film.")
 
     @property
     def frame_ratio(self) -> Fraction:
@@ -107,10 +112,8 @@ class Deinterlace(Stage):
         return _rebuilt(clip, job, self.rate, "interlaced", self.order, self.always)
 
 
-class _Choosing(Surveyor):
+class _Choosing(_Reading, Surveyor):
     """Chooses the rate by a sample of the clip. Its findings are the share of each kind among the frames that move."""
-
-    order: Order = "auto"
 
     @property
     def sample(self) -> tuple[int, int]:
@@ -119,14 +122,6 @@ class _Choosing(Surveyor):
     @property
     def look_ahead(self) -> int:
         return 10 * CYCLE
-
-    @property
-    def context(self) -> int:
-        return pictures.CONTEXT
-
-    @property
-    def frames_held(self) -> float:
-        return pictures.CONTEXT
 
     def survey(self, clip: Clip) -> dict[str, float]:
         readings: list[Reading] = []

@@ -114,7 +114,7 @@ def _steadied(alignment: Alignment) -> Alignment:
     usual = alignment.vectors
     for axis in 0, 1:
         places = (np.arange(usual.shape[axis])[:, None] + np.arange(-2, 3)).clip(0, usual.shape[axis] - 1)
-        usual = np.sort(usual.take(places, axis), axis + 1).take(2, axis + 1)
+        usual = np.asarray(np.sort(usual.take(places, axis), axis + 1).take(2, axis + 1))
     strays = np.abs(alignment.vectors - usual).max(axis=2, keepdims=True) > STRAY[0]
     strays &= uniform_filter(strays.astype(np.float32), (7, 7, 1)) < STRAY[1]
     return replace(alignment, vectors=np.where(strays, usual, alignment.vectors))
@@ -160,4 +160,5 @@ def _filled(case: Case, chosen: Sequence[Speck], format: Format) -> Frame:
 
 
 def wording(data: Mapping[str, int], stage: Any) -> str:
-    return f"{data['specks']} specks removed from {data['frames']} frames" if data["specks"] else "none"
+    count, frames = data["specks"], data["frames"]
+    return f"{count} speck{'s' * (count != 1)} removed from {frames} frame{'s' * (frames != 1)}" if count else "none"

@@ -53,6 +53,8 @@ def change(before: Plane, after: Plane, drift: Vector) -> Change:
         terms = np.linalg.solve(weighted @ design.T + np.diag(_STIFFNESS), weighted @ wanted)
         misfit = np.square(wanted - terms @ design)
         weights = trust / np.square(1 + misfit / (16 * np.median(misfit) + 0.1))
+    if np.quantile(misfit, 0.7) > 0.7 * np.quantile(np.square(wanted), 0.7):  # it explains too little to be light
+        return NO_CHANGE
     return Change(terms, weighted @ design.T / len(wanted), float((terms @ design).mean()))
 
 
