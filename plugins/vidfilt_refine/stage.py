@@ -26,8 +26,9 @@ from vidfilt_refine import maps, sizes
 from vidfilt_refine.noise import readings
 
 MODEL = Path(__file__).with_name("refiner.onnx")
-FAINT = 0.5  # under this sigma the correction fades, so that with no noise nothing changes
-USUAL = 2.0  # deep footage with a lower sigma is shown to the network as if it were amplified to this one
+FAINT = 0.5  # under this sigma a plane's correction fades, so that with no noise nothing changes
+SURE = 3.0  # and under this one in the luma too, steeply: the network takes clean, aliased texture for a codec's error
+DEEP = 0.75  # a lower sigma in deep footage suggests a faint picture, which the network is shown amplified
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Refine(Stage):
     """Mend what a denoiser left or took, with a small network that sees the frames around each, aligned.
 
     It follows any denoiser. `source` is what that denoiser was given: by default, the pipeline's input. It uses the
-    noise that estimate_noise noted, or else judges by what was removed. Where the noted noise is 0, nothing changes.
+    noise that estimate_noise noted, or else judges by what was removed. Under a sigma of 3 it fades, to nothing at 0.
     """
 
     radius: int = Field(8, ge=0, le=16, description="Frames on each side. Time and memory grow with it.")
@@ -112,9 +113,10 @@ class Refine(Stage):
             sigmas = [plane.sigma for plane in origin.noise.planes]
         else:
             sigmas = [float(np.std(a - b)) for a, b in zip(origin.noisy, frames[middle].planes, strict=True)]
-        gain = float(np.clip(USUAL / (max(sigmas) + 1e-6), 1, 2.0 ** max(depth - 8, 0)))
+        highest = max(sigmas) + 1e-6
+        gain = float(np.clip(min((DEEP / highest) ** 2, 2 * SURE / highest), 1, 2.0 ** max(depth - 8, 0)))
         shares = [
-            min(strength, 1) ** 2 * min(gain * sigma / FAINT, 1)
+            min(strength, 1) ** 2 * min(gain * sigma / FAINT, 1) * min(gain * max(sigma, sigmas[0]) / SURE, 1) ** 3
             for strength, sigma in zip(self._strengths, sigmas, strict=False)
         ]
         if not any(shares):

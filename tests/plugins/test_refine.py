@@ -114,6 +114,11 @@ def test_where_no_noise_is_noted_nothing_changes():
     np.testing.assert_array_equal(stack(run([{"estimate_noise": {"sigma": 0}}, "refine"], frames)), stack(frames))
 
 
+def test_clean_footage_that_reads_as_faintly_noisy_is_left_alone():
+    clean = scene(frames=5)
+    assert rms(stack(run([{"estimate_noise": {"sigma": 1}}, "refine"], frames_of(clean))) - clean) < 0.1
+
+
 def test_tiles_leave_no_seam(monkeypatch):
     frames = filmed([panning(texture((150, 170)), 3, 0.3, -0.6)])
     whole = stack(run([*denoiser(), "refine"], frames))
