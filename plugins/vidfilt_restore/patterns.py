@@ -108,8 +108,13 @@ def _moments(frames: Iterable[Frame]) -> tuple[int, list[Plane], list[Plane]]:
         for plane, first, total, square in zip(frame.planes, firsts, sums, squares, strict=True):
             total += (change := plane - first)
             square += np.square(change, out=change)
-    means = [np.asarray(first + total / count) for first, total in zip(firsts, sums, strict=True)]
-    variances = [np.asarray(square / count - (total / count) ** 2) for square, total in zip(squares, sums, strict=True)]
+    means: list[Plane] = [
+        np.asarray(first + total / count, np.float32) for first, total in zip(firsts, sums, strict=True)
+    ]
+    variances: list[Plane] = [
+        np.asarray(square / count - (total / count) ** 2, np.float32)
+        for square, total in zip(squares, sums, strict=True)
+    ]
     return count, means, variances
 
 
