@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
-from vidfilt import Clip, Format, Frame, NoiseProfile, Plane, PlaneNoise, Stage
+from vidfilt import Clip, Format, Frame, NoiseProfile, Plane, PlaneNoise, Stage, new_plane
 from vidfilt_noise.gauge.bands import cosines
 from vidfilt_noise.timeline import Measured
 
@@ -45,7 +45,7 @@ class CoarseShrink(Stage):
         small = _shrunk(plane)
         guide = small if number == 0 or format.family == "rgb" else _brightness(frame.planes[0], plane, small.shape)
         limits = _factors(noise, guide) * np.float32(self.threshold * power / ZOOM**2)
-        return plane - _enlarged(blotches(small, limits), plane.shape)
+        return _less(plane, blotches(small, limits))
 
 
 def blotches(small: Plane, limits: Plane) -> Plane:
@@ -93,11 +93,15 @@ def _shrunk(plane: Plane) -> Plane:
     return np.asarray(sum(strips[:, x : columns * ZOOM : ZOOM] for x in range(ZOOM)) / np.float32(ZOOM**2))
 
 
-def _enlarged(small: Plane, shape: tuple[int, ...]) -> Plane:
-    """Bilinearly, one axis at a time."""
+def _less(plane: Plane, small: Plane) -> Plane:
+    """The plane, less a small picture that is enlarged bilinearly. It goes by strips, which stay in the cache."""
     later = (np.arange(ZOOM, dtype=np.float32) + 0.5) / ZOOM
-    for size in reversed(shape):
-        lines = np.pad(small.T, ((1, 2), (0, 0)), "edge")
-        between = np.column_stack([1 - later, later]) @ np.stack([lines[:-1], lines[1:]], axis=1)
-        small = between.reshape(-1, lines.shape[1])[ZOOM // 2 :][:size]
-    return small
+    weights, (height, width) = np.column_stack([1 - later, later]), plane.shape
+    small = np.pad(small, (1, 2), "edge")
+    wide = (sliding_window_view(small, 2, axis=1).copy() @ weights.T).reshape(len(small), -1)[:, ZOOM // 2 :][:, :width]
+    result = new_plane(plane.shape)
+    for number, top in enumerate(range(-ZOOM // 2, height, ZOOM)):
+        rows = slice(max(top, 0), min(top + ZOOM, height))
+        shares = weights[rows.start - top : rows.stop - top]
+        np.subtract(plane[rows], shares @ wide[number : number + 2], out=result[rows])
+    return result

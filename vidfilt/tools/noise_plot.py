@@ -17,7 +17,7 @@ def plot(report: NoiseReport, path: Path) -> None:
     height, width = moments[0].picture.shape
     tall = float(np.clip(5.6 * height / width, 2, 7)) + 0.5
     figure = Figure((12, 3.2 + tall), layout="constrained")
-    above, below = figure.subfigures(2, height_ratios=(3.2, tall))
+    above, below = figure.subfigures(2, height_ratios=(3.2, tall), squeeze=False).flat
     _curves(report, above, [moment.time for moment in moments])
     _maps(moments, report.names[0].upper(), below)
     figure.savefig(path, dpi=110)

@@ -147,6 +147,6 @@ def evenness(noise: PlaneNoise) -> float:
 
 def agreement(gauge: PlaneNoise, rule: PlaneNoise) -> float:
     """1 for readings that differ only in their details, and 0 for those that see different things."""
-    powers = ([each.sigma**2 + 1e-12, each.spectrum[0].mean() + 1e-12] for each in (rule, gauge))
-    apart = np.log(np.divide(*powers)) / (1, 1.5)  # at rest, noise is hardest to see, and they may differ more
+    own, other = np.log([[each.sigma**2 + 1e-12, each.spectrum[0].mean() + 1e-12] for each in (gauge, rule)])
+    apart = (other - own) / (1, 1.5)  # at rest, noise is hardest to see, and they may differ more
     return float(np.interp(apart, (*UNDER, *OVER), (0, 1, 1, 0)).min())

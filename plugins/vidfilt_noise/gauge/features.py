@@ -13,7 +13,7 @@ from vidfilt_noise.gauge.range import Range
 from vidfilt_noise.sample import BLOCK, CELL, SIDE, cut_patches, tracked
 
 SPACING = 12  # the least between blocks, in pixels
-MAX_BLOCKS = 1200  # of a plane at full size. Smaller planes get fewer
+MAX_BLOCKS = 700, 180  # of the first plane, and of the others
 BATCH = 32  # blocks whose pixels stay in the cache
 FLOOR = 0.02  # of variance. Rounding to whole codes alone gives 0.08
 BANDS = int(np.prod(SHAPE))
@@ -46,7 +46,7 @@ class Sites:
         cls, frames: Sequence[Frame], used: list[int], format: Format, plane: int, spacing: float | None = None
     ) -> "Sites":
         shape = frames[0].planes[plane].shape
-        spacing = spacing or max(SPACING, np.sqrt(shape[0] * format.width / MAX_BLOCKS))
+        spacing = spacing or max(SPACING, np.sqrt(np.prod(shape) / MAX_BLOCKS[plane > 0]))
         rows, columns = (max(1, round(size / spacing)) for size in shape)
         lines = [
             ((np.arange(count) + 0.5) * size / count - BLOCK / 2).astype(int).clip(0, max(size - BLOCK, 0))

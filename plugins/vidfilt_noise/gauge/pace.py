@@ -7,6 +7,7 @@ the first, and motion the second. Only what both show is put down to noise.
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -34,7 +35,7 @@ def paced(scene: Iterator[Frame]) -> Iterator[Frame]:
     waiting: deque[Frame | None] = deque([None] * REACH)
     previous = None
     for frame in chain(scene, [None] * REACH):
-        signs.append(frame and _signs(frame, previous))
+        signs.append(None if frame is None else _signs(frame, previous))
         waiting.append(previous := frame)
         if (middle := waiting.popleft()) is not None:
             before, own, after = list(islice(signs, REACH)), signs[REACH], list(islice(signs, REACH + 1, None))
@@ -64,20 +65,26 @@ def _steps(before: list[Signs], own: Signs, after: list[Signs]) -> bool:
 
 def _signs(frame: Frame, previous: Frame | None) -> Signs:
     plane = frame.planes[0]
-    lines = (np.linspace(0, max(size - BLOCK, 0), count) for size, count in zip(plane.shape, GRID, strict=True))
-    corners = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 2).astype(np.int32)
+    corners = _corners(plane.shape)
     here = _patches(plane, corners)
     fine = here[:, 1:, 1:] - here[:, 1:, :-1] - here[:, :-1, 1:] + here[:, :-1, :-1]
     roughness = np.einsum("byx,byx->b", fine, fine)
     # Bars, whose noise does not follow the gain, are among the smoothest.
-    live = roughness > 0.05 * np.median(roughness)
+    live = roughness > 0.05 * np.sort(roughness)[len(roughness) // 2]
     if previous is None or not live.any():
         return Signs(_low(roughness[live]), _low(roughness[:0]))
     if motion := frame.note(Motion):
         cells = np.minimum((corners + BLOCK // 2) // motion.cell, np.subtract(motion.to_previous.shape[:2], 1))
-        corners += np.rint(motion.to_previous[cells[:, 0], cells[:, 1]]).astype(np.int32)
-    change = (here - _patches(previous.planes[0], corners)).var(axis=(1, 2))
+        corners = corners + np.rint(motion.to_previous[cells[:, 0], cells[:, 1]]).astype(np.int32)
+    here -= _patches(previous.planes[0], corners)
+    change = (np.einsum("byx,byx->b", here, here) - np.square(np.einsum("byx->b", here)) / BLOCK**2).clip(0)
     return Signs(_low(roughness[live]), _low(change[live]))
+
+
+@lru_cache(maxsize=4)
+def _corners(shape: tuple[int, ...]) -> np.ndarray:
+    lines = (np.linspace(0, max(size - BLOCK, 0), count) for size, count in zip(shape, GRID, strict=True))
+    return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 2).astype(np.int32)
 
 
 def _patches(plane: Plane, corners: np.ndarray) -> Plane:

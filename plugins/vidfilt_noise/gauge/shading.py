@@ -32,9 +32,6 @@ def by_brightness(evidence: Evidence, blocks: Blocks, scale: Range, shape: Plane
         return None
     knots, curve = (np.array([np.median(values[each]) for each in groups]) for values in (brightness, flutter))
     curve *= scale.zoom**2
-    # Where highlights clip, the curve falls. That is no reason to spare the noise on the slopes beside them.
-    peak = curve.argmax()
-    curve[peak:] = np.maximum(curve[peak:], curve[peak] * (knots[peak] > knots[0]))
     expected = np.interp(cells.brightness, knots, curve).mean(axis=1) + 1e-3
 
     def misfit(levels: Plane) -> float:
