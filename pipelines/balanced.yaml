@@ -14,6 +14,7 @@ stages:
   - find_still_points
   - estimate_noise:
       method: gauge
+      interval: 32
       sigma: $sigma
       profile: $profile
       strength: $strength

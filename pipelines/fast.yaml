@@ -13,7 +13,7 @@ stages:
   - estimate_motion: {shrink: 2}
   - estimate_noise:
       method: gauge
-      interval: 32
+      interval: 64
       sigma: $sigma
       profile: $profile
       strength: $strength
