@@ -7,16 +7,16 @@ NAME_mean.JPG.
 """
 
 import argparse
+import tempfile
 from fractions import Fraction
-from functools import cache
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 from scipy.ndimage import gaussian_filter
 
 from common import clean_clips, filtered, heading, luma, psnr, row
 from vidfilt import Frame, Pipeline
-from vidfilt.media import read_clip
 
 QUIET, LOUD = 3, 12
 
@@ -83,25 +83,15 @@ def scrolling_text(tops):
     return [Frame((page[top : top + 240],), Fraction(index, 25), index) for index, top in enumerate(tops)]
 
 
-def rgb_psnr(clip, truth):
-    def rgb(clip):
-        with _to_rgb().stream(clip) as frames:
-            return np.rint([frame.planes for frame in frames]).clip(0, 255)
-
-    return 10 * np.log10(255**2 / np.square(rgb(clip) - rgb(truth)).mean())
-
-
-@cache
-def _to_rgb():
-    return Pipeline(["decode", {"convert_colour": {"to": "rgb"}}])
-
-
 def photographs(folder, preset):
+    """RGB PSNR of each photograph, before and after. Files are read as a viewer would, with Pillow."""
     scores = []
-    for path in sorted(folder.glob("*_real.JPG")):
-        truth = path.with_name(path.name.replace("_real", "_mean"))
-        with preset.stream(path) as result:
-            scores.append([rgb_psnr(each, read_clip(truth)) for each in (read_clip(path), result)])
+    with tempfile.TemporaryDirectory() as scratch:
+        for path in sorted(folder.glob("*_real.JPG")):
+            preset.run(path, result := Path(scratch, f"{path.stem}.png"))
+            truth = path.with_name(path.name.replace("_real", "_mean"))
+            clean, *others = (np.asarray(Image.open(each).convert("RGB"), float) for each in (truth, path, result))
+            scores.append([10 * np.log10(255**2 / np.square(each - clean).mean()) for each in others])
     return np.array(scores)
 
 

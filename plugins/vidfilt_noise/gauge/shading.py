@@ -9,8 +9,8 @@ from vidfilt_noise.sample import measure_cells
 
 FRESH = 0.4  # the least share of the sites to judge by
 SHADE, MIN_CELLS = 12, 8  # code values in a band of brightness, and the cells that it needs
-STEEP = 3  # the least ratio between the loud and the quiet sites
-BETTER = 0.9, 1.15  # the curve's misfit against the gauge's, from where it is taken to where it is not
+STEEP = 4, 7  # ratios between the loud and the quiet sites, from where the curve is of no use to where it is
+BETTER = 0.6, 0.9  # the curve's misfit against the gauge's, from where it is taken to where it is not
 
 
 def by_brightness(evidence: Evidence, blocks: Blocks, scale: Range, shape: Plane) -> tuple[PlaneNoise, float] | None:
@@ -22,7 +22,7 @@ def by_brightness(evidence: Evidence, blocks: Blocks, scale: Range, shape: Plane
     if chosen.mean() < FRESH:
         return None
     shown = evidence.shown.ravel()[chosen]
-    if np.quantile(shown, 0.97) < STEEP * np.quantile(shown, 0.1):
+    if _spread(shown) < STEEP[0]:
         return None
     cells = measure_cells(blocks)
     flutter, brightness = cells.flutter[chosen], cells.brightness[chosen]
@@ -30,8 +30,8 @@ def by_brightness(evidence: Evidence, blocks: Blocks, scale: Range, shape: Plane
     groups = [inside for shade in np.unique(shades) if (inside := shades == shade).sum() >= MIN_CELLS]
     if len(groups) < 2:
         return None
-    knots, curve = (np.array([np.median(values[each]) for each in groups]) for values in (brightness, flutter))
-    curve *= scale.zoom**2
+    knots = np.array([np.median(brightness[each]) for each in groups])
+    curve = np.array([np.quantile(flutter[each], 0.35) for each in groups]) * scale.zoom**2  # some cells hold motion
     expected = np.interp(cells.brightness, knots, curve).mean(axis=1) + 1e-3
 
     def misfit(levels: Plane) -> float:
@@ -39,5 +39,10 @@ def by_brightness(evidence: Evidence, blocks: Blocks, scale: Range, shape: Plane
         return float(np.square(errors - np.median(errors)).clip(0, 1).mean())
 
     share = float(np.interp(misfit(expected) / (misfit(evidence.levels) + 1e-6), BETTER, (1, 0)))
+    share *= float(np.interp(_spread(expected[chosen]), STEEP, (0, 1)))
     variance = np.float32(np.median(shown / expected[chosen]) * expected.mean() * evidence.lumpiness)
     return PlaneNoise(shape * variance, tuple(knots.tolist()), tuple((curve / expected.mean()).tolist())), share
+
+
+def _spread(variances: Plane) -> float:
+    return float(np.quantile(variances, 0.97) / np.quantile(variances, 0.1))
