@@ -7,6 +7,7 @@ NAME_mean.JPG.
 """
 
 import argparse
+import logging
 import tempfile
 from fractions import Fraction
 from pathlib import Path
@@ -100,6 +101,7 @@ def main():
     parser.add_argument("clips", type=Path)
     parser.add_argument("--photographs", type=Path)
     parser.add_argument("--method", default="gauge")
+    logging.disable(logging.WARNING)
     given = parser.parse_args()
     preset = Pipeline.load("balanced").set({"estimate_noise.method": given.method})
 

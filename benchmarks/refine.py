@@ -14,11 +14,12 @@ from pathlib import Path
 import numpy as np
 
 from common import as_clip, clean_clips, filtered, heading, psnr, row
-from vidfilt import Clip, Pipeline
+from real_noise import photographs
+from vidfilt import Pipeline
 from vidfilt.media import read_clip
 
 REFINED = Pipeline.load("best")
-PLAIN = REFINED.set({"refine.strength": 0, "bm3d.radius": 5})
+PLAIN = REFINED.set({"refine.strength": 0, "bm3d.radius": 5, "bm3d.step": 6})
 
 
 def noised(kind, sigma, crf=None):
@@ -55,22 +56,6 @@ def scores(frames, clean):
     return psnr(frames, clean), (psnr(frames, clean, 1) + psnr(frames, clean, 2)) / 2, psnr(*ends)
 
 
-def rgb_psnr(frames, clean):
-    error = np.square(np.rint(frames[0].planes).clip(0, 255) - np.rint(clean[0].planes).clip(0, 255)).mean()
-    return 10 * np.log10(255**2 / error)
-
-
-def photographs(folder):
-    to_rgb, table = Pipeline(["decode", "convert_colour"]), []
-    for path in sorted(folder.glob("*_real.JPG")):
-        truth = result(to_rgb, path.with_name(path.name.replace("_real", "_mean")))
-        results = [read_clip(path), *(result(each, path) for each in (PLAIN, REFINED))]
-        format = results[0].format
-        table.append([rgb_psnr(result(to_rgb, Clip(format, each)), truth) for each in results])
-    heading("photographs", "input, RGB", "without", "with refine")
-    row(len(table), *(f"{each:.2f}" for each in np.mean(table, axis=0)))
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("clips", type=Path)
@@ -91,7 +76,9 @@ def main():
             figures = *luma.mean(axis=0), luma[:, 2].min(), gains[:, 0].min(), *gains[:, 1:].mean(axis=0)
             row(name, *(f"{each:.2f}" for each in figures))
     if given.pairs:
-        photographs(given.pairs)
+        (before, plain), (_, refined) = (photographs(given.pairs, each).mean(axis=0) for each in (PLAIN, REFINED))
+        heading("photographs, RGB", "without", "with refine")
+        row(*(f"{each:.2f}" for each in (before, plain, refined)))
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ stages:
   - neighbourhood_shrink: {margin: 1, gate: 1.1}
   - ms2t_synthesis
   - mean_compensation: {id: guide}
-  - bm3d: {id: matched, from: {clip: noisy, guide: guide}, radius: 2, step: 6}
+  - bm3d: {id: matched, from: {clip: noisy, guide: guide}, radius: 2, step: 8, margin: 1}
   - refine: {from: {clip: matched, source: noisy}, strength: $strength, chroma_strength: $chroma_strength}
   - keep_still_points
   - restore_colour

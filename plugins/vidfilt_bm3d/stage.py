@@ -1,13 +1,14 @@
 """The bm3d stage."""
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import chain, groupby, islice
 
 from pydantic import Field
 
 from vidfilt import Clip, Format, Frame, NoiseProfile, PipelineError, PlaneNoise, Stage, paired
 
 Pair = tuple[Frame, Frame | None]
+LUMPY = 2.6  # on sigma: a Wiener gain lets through much of what a camera's JPEG makes of noise
 
 
 class Bm3d(Stage):
@@ -25,10 +26,16 @@ class Bm3d(Stage):
     radius: int = Field(0, ge=0, le=16, description="Frames to search on each side. 0 works frame by frame.")
     step: int = Field(4, ge=1, le=8, description="Pixels between groups. Twice the step is a quarter of the work.")
     search: int = Field(16, ge=0, le=32, description="Pixels to search on each side, within a block's own frame.")
+    margin: float = Field(
+        0,
+        ge=0,
+        le=4,
+        description="How far the noise is raised in a single picture, if it is not white. 1 is as fitted.",
+    )
 
     @property
     def context(self) -> int:
-        return 4 * self.radius  # twice the radius for each step
+        return max(4 * self.radius, 2 * bool(self.margin))  # twice the radius for each step
 
     @property
     def frames_held(self) -> float:
@@ -53,15 +60,17 @@ class Bm3d(Stage):
             return cuts
 
         for _, scene in groupby(pairs, scene_number):
-            inputs = (Input(frame, guide, self._noise(frame)) for frame, guide in scene)
+            opening = list(islice(scene, 2 if self.margin else 0))
+            margin = self.margin if len(opening) == 1 else 0
+            inputs = (Input(frame, guide, self._noise(frame, margin)) for frame, guide in chain(opening, scene))
             yield from denoise_scene(
                 inputs, format, Search(self.radius, self.step, self.search), HARD if hard else WIENER
             )
 
-    def _noise(self, frame: Frame) -> list[PlaneNoise]:
+    def _noise(self, frame: Frame, margin: float) -> list[PlaneNoise]:
         profile = (
             frame.note(NoiseProfile) if self.sigma is None else NoiseProfile.white([self.sigma] * len(frame.planes))
         )
         if profile is None:
             raise PipelineError("bm3d does not know the noise. Give it a sigma, or put estimate_noise before it.")
-        return [plane.scaled(self.strength) for plane in profile.planes]
+        return [plane.scaled(self.strength * LUMPY ** (margin * plane.coarseness)) for plane in profile.planes]

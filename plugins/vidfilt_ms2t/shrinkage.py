@@ -92,11 +92,10 @@ class NeighbourhoodShrink(Stage):
 def _margin(blocks: Blocks) -> float:
     """Few frames average little, and the threshold does best higher. Most so for the lumpy noise of a camera's JPEG."""
     profile = blocks.frames[len(blocks.frames) // 2].note(NoiseProfile)
-    spectrum = (profile.planes[blocks.plane].spectrum if profile else np.ones(1)) + 1e-12
-    flatness = np.exp(np.log(spectrum).mean()) / spectrum.mean()
+    coarseness = profile.planes[blocks.plane].coarseness if profile else 0
     frames = len(set(blocks.frames))
     fewness = 1 - np.log2(frames) / 4 if frames <= 8 else 0.0
-    return float(np.interp(flatness, (0.5, 0.95), SINGLE_PICTURE) ** fewness)
+    return float(np.interp(coarseness, (1, 0), SINGLE_PICTURE) ** fewness)
 
 
 def hard_magnitude(power: float, noise: float, threshold: float) -> float:

@@ -40,6 +40,12 @@ class PlaneNoise:
         every_bin = np.fft.fftfreq(2 * (BINS - 1))
         return float(np.sqrt(self.at(every_bin, every_bin, every_bin).mean()))
 
+    @property
+    def coarseness(self) -> float:
+        """0 for white noise, and 1 for noise that is far from white, as a camera's or a codec's is."""
+        spectrum = self.spectrum + 1e-12
+        return float(np.interp(np.exp(np.log(spectrum).mean()) / spectrum.mean(), (0.5, 0.95), (1, 0)))
+
     def at(self, temporal: ArrayLike, vertical: ArrayLike, horizontal: ArrayLike) -> Plane:
         """The spectrum on a grid of frequencies, in cycles per sample."""
 
