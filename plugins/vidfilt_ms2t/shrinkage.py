@@ -9,7 +9,7 @@ from vidfilt import Blocks, Clip, Gain, NoiseProfile, PipelineError, Plane, Spec
 
 Threshold = Annotated[float, Field(ge=0, le=1000, description="In units of the noise's mean power.")]
 FAST = 1 / 16  # cycles a frame
-SINGLE_PICTURE = 2.6, 1.2  # factors on the threshold, for noise that is far from white and for white noise
+SINGLE_PICTURE = 1.2, 2.6  # factors on the threshold, for white noise and for noise that is far from white
 REDUNDANT_COLOURS = ((1, 1, 1), (1, -1, 0), (0, 1, -1), (-1, 0, 1))
 
 
@@ -95,7 +95,7 @@ def _margin(blocks: Blocks) -> float:
     coarseness = profile.planes[blocks.plane].coarseness if profile else 0
     frames = len(set(blocks.frames))
     fewness = 1 - np.log2(frames) / 4 if frames <= 8 else 0.0
-    return float(np.interp(coarseness, (1, 0), SINGLE_PICTURE) ** fewness)
+    return float(np.interp(coarseness, (0, 1), SINGLE_PICTURE) ** fewness)
 
 
 def hard_magnitude(power: float, noise: float, threshold: float) -> float:

@@ -121,6 +121,19 @@ def test_small_bright_spots_lose_their_shot_noise():
     assert rms((vidfilt.denoise(counts) - 2 * light)[bright]) < 0.45 * rms((counts - 2 * light)[bright])
 
 
+@pytest.mark.parametrize(("coarse", "factor"), [(False, 1.2), (True, 2.6)])
+def test_one_picture_gets_a_margin_by_how_coarse_its_noise_is(tmp_path, coarse, factor):
+    spectrum = np.broadcast_to(100 * np.exp(-np.arange(9, dtype=np.float32) * coarse), (9, 9, 9))
+    NoiseProfile((PlaneNoise(spectrum),)).save(tmp_path / "noise.json")
+
+    def shrunk(**rule):
+        stages = {"estimate_noise": {"profile": tmp_path / "noise.json"}}, "ms2t_analysis"
+        stages += {"neighbourhood_shrink": rule}, "ms2t_synthesis", "mean_compensation"
+        return stack(run(stages, frames_of(noisy(SHORT[:1], 10))))
+
+    np.testing.assert_allclose(shrunk(margin=1), shrunk(threshold=4 * factor), atol=0.01)
+
+
 def test_the_rule_takes_over_from_a_gauge_that_is_plainly_wrong(monkeypatch):
     def blind(model=reading.MODEL, **inputs):
         level, *others = model(**inputs)
