@@ -30,7 +30,7 @@ class Decode(Source):
 
     stream: int | None = Field(None, ge=0, description="Which video stream to filter, from 0. The others are copied.")
     rate: Rate | None = Field(None, description="Frames a second, for numbered pictures and raw streams.")
-    field_order: Literal["top", "bottom", "progressive"] | None = Field(
+    field_order: Literal["progressive", "top", "bottom"] | None = Field(
         None, description="Which field comes first, where the file is wrong about it, as most tape captures are."
     )
 
