@@ -2,9 +2,7 @@
 
 import errno
 import os
-import queue
 import re
-import threading
 import warnings
 import weakref
 from collections import deque
@@ -14,7 +12,7 @@ from fractions import Fraction
 from functools import lru_cache, partial
 from itertools import islice, pairwise
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import av
 from av.stream import Discard, Disposition
@@ -26,10 +24,8 @@ from vidfilt.media.read import stacks
 from vidfilt.media.read.joins import CLEARANCE, Clock, Survey
 from vidfilt.media.read.pipes import BUFFER_BYTES, Ends, Pipe
 from vidfilt.media.read.refusals import check_size, diagnose
+from vidfilt.media.read.waiting import heeding, patient, patiently
 from vidfilt.media.times import clock, fraction
-from vidfilt.native import threads
-
-T = TypeVar("T")
 
 _NETWORK_SECONDS = 30.0
 _RUN_UP = 30  # seconds, enough for any interleaving and for a key frame of another video track
@@ -59,7 +55,7 @@ class Source:
         # Whatever a local file refers to must be local too.
         self._options = {"protocol_whitelist": "file,crypto,data"}
         self._url = self._locate()
-        self.container = _patient(self.open) if self.once else self.open()
+        self.container = patient(self.open) if self.once else self.open()
         self.video = self._choose(stream)
         self._aspects = [fraction(each.sample_aspect_ratio) for each in (self.video, self.video.codec_context)]
         self.covers: dict[int, bytes] = {}  # by stream; they are the first packets of any input
@@ -147,7 +143,7 @@ class Source:
                 buffer_size=BUFFER_BYTES,
                 **ANY_TAGS,
             )
-            container = _patient(opening) if self.stack else opening()
+            container = patient(opening) if self.stack else opening()
         except av.FFmpegError as error:
             raise VidfiltError(self._explain(error)) from error
         # A container and its streams refer to each other, and would keep a decoder's pictures until a collection.
@@ -181,7 +177,7 @@ class Source:
         }
         if self.container.format.name == "mpegts":
             options["scan_all_pmts"] = "1"
-        return _patient(partial(self.open, **options))
+        return patient(partial(self.open, **options))
 
     @property
     def ends(self) -> Ends | None:
@@ -238,7 +234,7 @@ class Source:
         """Of the video, before any has been taken. They are still to come from `packets`."""
         if not self.once:
             return list(islice(self.other_packets(self.open(), {self.video.index}, None), count))
-        unread = self._unread = self._unread or _patiently(self._mended(self.container, 0.0, self._tell))
+        unread = self._unread = self._unread or patiently(self._mended(self.container, 0.0, self._tell))
         while len(found := [each for each in self._ahead if each.stream_index == self.video.index]) < count:
             if len(self._ahead) > 50 * count or (packet := next(unread, None)) is None:
                 break
@@ -253,7 +249,7 @@ class Source:
         unread, self._unread = self._unread, None  # it refers back to this source, and would keep it alive
         while self._ahead:
             yield self._ahead.popleft()
-        yield from unread or _patiently(self._mended(self.container, 0.0, self._tell))
+        yield from unread or patiently(self._mended(self.container, 0.0, self._tell))
 
     def seek(self, time: Fraction) -> bool:
         """Go to a key frame near a time, if that can be done."""
@@ -287,7 +283,7 @@ class Source:
                 return None
             tick = fraction(stream.time_base) if stream else None
             seeking = partial(container.seek, int(time / (tick or Fraction(1, av.time_base))), stream=stream)
-            _patient(seeking) if self.stack else seeking()
+            patient(seeking) if self.stack else seeking()
             return 0.0
         return None
 
@@ -300,7 +296,7 @@ class Source:
             start, survey = float(self.start), Survey()
             until = max(time + 2 * CLEARANCE, 2 * known[0].extent - start if known else 0)
             clock = Clock(self.video.index, self._steady, True, survey.joins.append)
-            survey.take(clock, _heeding(self._demux(self.open())), self.video.index, until)
+            survey.take(clock, heeding(self._demux(self.open())), self.video.index, until)
             known[:] = [survey]
         return known[0]
 
@@ -310,7 +306,7 @@ class Source:
 
     def _mended(self, container: Any, offset: float, joined: Callable[[float], None]) -> Iterator[Any]:
         if self.stack:
-            return _patiently(self._demux(container))
+            return patiently(self._demux(container))
         if not self._can_join:
             return self._demux(container)
         clock = Clock(self.video.index, self._steady, self.has_running_clock, joined, offset)
@@ -381,49 +377,3 @@ def packet_time(packet: Any) -> Fraction | None:
 def _surveys(*identity: int) -> list[Survey]:
     """The place where a file's survey is kept."""
     return []
-
-
-def _heeding(items: Iterator[T]) -> Iterator[T]:
-    crew = threads.current.get()
-    for item in items:
-        if crew:
-            crew.check()
-        yield item
-
-
-def _patient(call: Callable[[], T]) -> T:
-    return next(_patiently(call() for _ in "1"))
-
-
-def _patiently(items: Iterator[T]) -> Generator[T, None, None]:
-    """Read on a thread that can be left behind, since FFmpeg's own wait for a silent pipe ignores Ctrl-C.
-
-    So does PyAV, if it comes while FFmpeg is reading through one of our file objects.
-    """
-    asked: queue.SimpleQueue[bool] = queue.SimpleQueue()
-    ready: queue.SimpleQueue[tuple[T] | Exception] = queue.SimpleQueue()
-
-    def read() -> None:
-        try:
-            while asked.get():
-                ready.put((next(items),))
-        except Exception as error:
-            ready.put(error)
-
-    threading.Thread(target=read, name="vidfilt-input", daemon=True).start()
-    try:
-        while True:
-            asked.put(True)
-            item = None
-            while item is None:
-                if crew := threads.current.get():
-                    crew.check()
-                with suppress(queue.Empty):
-                    item = ready.get(timeout=0.1)
-            if isinstance(item, StopIteration):
-                return
-            if isinstance(item, Exception):
-                raise item
-            yield item[0]
-    finally:
-        asked.put(False)
