@@ -89,7 +89,7 @@ def test_the_listings_come_from_the_declarations(cli):
     assert [line.split()[0] for line in cli("stages")[1].splitlines()] == sorted(registry().stages)
     assert "2 to 64" in cli("stages", "MS2T-analysis")[1]
     assert "balanced" in cli("pipelines")[1]
-    assert "bm3d" in cli("check", "best")[1]
+    assert "bm3d (matched) {" in cli("check", "best")[1]
     assert json.loads(cli("schema")[1])["title"] == "vidfilt pipeline"
 
 
