@@ -12,9 +12,7 @@ from vidfilt.spectral.blocks import Blocks
 from vidfilt.spectral.focus import Focus
 from vidfilt.spectral.holes import hole_fillers
 from vidfilt.spectral.schedule import in_order
-from vidfilt.spectral.transform import Transform, mirror
-
-STAGGERS = 4
+from vidfilt.spectral.transform import STAGGERS, Transform, mirror
 
 
 def steps(

@@ -13,6 +13,7 @@ from vidfilt.core.planes import Plane
 
 Origins = NDArray[np.int32]
 _STAGGER = ((0, 0), (1, 1), (0, 1), (1, 0))
+STAGGERS = len(_STAGGER)
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Transform:
 
     def grid_lines(self, shape: tuple[int, ...], step: int) -> tuple[Origins, Origins]:
         """The tops and the lefts of the blocks of one time step. Every pixel is near some block's centre."""
-        shifts = _STAGGER[step % 4 if self.stagger else 0]
+        shifts = _STAGGER[step % STAGGERS if self.stagger else 0]
 
         def line(size: int, shift: int) -> Origins:
             centres = np.arange(-shift * (self.hop // 2), size + self.hop // 2, self.hop, dtype=np.int32)
@@ -95,7 +96,7 @@ class Transform:
 
     def grid(self, shape: tuple[int, ...], step: int) -> Origins:
         """[block, 1, (top, left)], row by row."""
-        return _grid(self, shape, step % 4)
+        return _grid(self, shape, step % STAGGERS)
 
     def noise_power(self, noise: PlaneNoise, moments: Sequence[int], shape: tuple[int, ...]) -> Plane:
         """The expected power of noise in each coefficient, for a block of the frames numbered `moments`.

@@ -21,10 +21,8 @@ HINTS = 8  # numbers that the reading of luma hands to those of chroma
 SOFTNESS = 0.4  # the gauge's errors and doubts are in log(sigma + SOFTNESS)
 SURE, CAUTION = 0.22, 6  # a doubt that costs nothing, and how many times the rest is taken off the reading
 BLIND = 8  # a correction so large means noise of a kind that the gauge has never seen
-UNPROVEN, FAINT = (
-    0.08,
-    (2.5, 5),
-)  # more doubt, fading over these sigmas, for noise that should be plain to see and is not
+UNPROVEN = 0.08  # more doubt, for noise that should be plain to see and is not
+FAINT = 2.5, 5  # the sigmas over which that doubt fades
 RESTING = 5  # frames
 MOVING = 4  # distinct frames that the checks need
 NONE, NOTICED = 0.15, 3  # a sigma that is not worth filtering, and one that is worth a word if it is left
