@@ -117,18 +117,14 @@ def table(clips, measure, *columns):
         row(name, *(f"{score:.1f}" for score in each))
 
 
-def films(paths):
-    def jumps(pixels):
-        return np.abs(np.diff(pixels.mean(axis=(1, 2)))).mean()
-
-    heading("film", "jumps in mean brightness", "% removed", "deflicker")
-    for path in paths:
-        pixels = np.stack([frame.planes[0] for frame in islice(read_clip(path), 100)])
-        steadied = stored(
-            [frame.planes[0] for frame in filtered(frames_of(pixels), {"detect_cuts": {"flicker": True}}, "deflicker")]
-        )
-        left = jumps(steadied), min(jumps(ffmpeg(pixels, f"deflicker=size={size}")) for size in (5, 15, 39))
-        row(path.stem, f"{jumps(pixels):.1f}", *(f"{100 * (1 - each / jumps(pixels)):.0f}" for each in left))
+def film_jumps(pixels, seed):
+    """The share of the steps in mean brightness that is removed; then of what is left of them without a steady fade."""
+    results = pixels, ours(pixels, MENDING), *(ffmpeg(pixels, f"deflicker=size={size}") for size in (5, 15, 39))
+    means, scores = np.mean(results, axis=(2, 3)), []
+    for fade in 0, np.polyfit(range(len(pixels)), means[0], 1)[0]:
+        before, after, *peers = np.abs(np.diff(means) - fade).mean(axis=1)
+        scores += 100 * (1 - after / before), 100 * (1 - min(peers) / before)
+    return scores
 
 
 def speed(clips, paths, folder):
@@ -180,7 +176,8 @@ def main():
         elif part in tables:
             table(clips, *tables[part])
         elif paths and part == "films":
-            films(paths)
+            films = {path.stem: stored([f.planes[0] for f in islice(read_clip(path), 100)]) for path in paths}
+            table(films, film_jumps, "% removed", "deflicker", "% beside the fade", "deflicker")
         elif paths:
             with tempfile.TemporaryDirectory() as folder:
                 speed(frames, paths, Path(folder))

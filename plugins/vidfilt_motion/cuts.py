@@ -83,8 +83,12 @@ class DetectCuts(Stage):
         whole = change(before, after)
         if not self.flicker or min(after.shape) < 8:
             return whole
-        fine = change(detail(before), detail(after))
-        return whole._replace(is_light=fine.error < max(2 * UNLIKE * fine.variance, 0.03 * whole.error))
+        details = detail(before), detail(after)
+        # A tear or a splash in one frame outweighs all the detail around it, unless it is limited to the usual size.
+        limit = min(np.abs(each).mean() for each in details)
+        fine, limited = change(*details), change(*np.clip(details, -limit, limit))
+        alike = any(each.error < 2 * UNLIKE * each.variance for each in (fine, limited))
+        return whole._replace(is_light=alike or fine.error < 0.03 * whole.error)
 
     def _is_cut(self, changes: list[Change | None]) -> bool:
         own, others = changes.pop(RADIUS), sorted(each.error for each in changes if each)

@@ -30,6 +30,16 @@ def test_strong_flicker_is_not_taken_for_cuts():
     assert rms(steadied(unsteady) - faint) ** 2 < 0.1 * rms(unsteady - faint) ** 2
 
 
+def test_a_torn_frame_is_not_taken_for_cuts():
+    pixels = 0.5 * shot(20, dx=0)
+    pixels[10, 20:30, :30] = 255
+
+    def cuts(flicker):
+        return [f.index for f in run([{"detect_cuts": {"flicker": flicker}}], frames_of(pixels)) if f.starts_scene]
+
+    assert cuts(False) == [10, 11] and cuts(True) == []
+
+
 def test_correction_starts_again_at_each_cut():
     clean = np.concatenate([0.5 * shot(20), 1.3 * shot(20, 1)])
     assert np.abs((steadied(flickering(clean, 0.02)) - clean).mean(axis=(1, 2))).max() < 3
