@@ -47,12 +47,15 @@ def change(before: Plane, after: Plane, drift: Vector) -> Change:
     trust = usual / (usual + unrest * (1 + unrest / (16 * usual)))
     sources = [(np.arange(size) + 0.5) / size + move for size, move in zip(steps.shape, drift, strict=True)]
     shared = [np.abs(each - 0.5) < 0.5 - 0.25 / len(each) for each in sources]
-    weights = trust = trust * (np.outer(*shared).ravel() + 1e-6)
+    trust = trust * (np.outer(*shared).ravel() + 1e-6)
+    # The first fit would bend to a tear, and the others follow it. So what is far from the usual starts out doubted.
+    misfit = np.square(wanted - np.median(wanted))
+    misfit *= misfit > 50 * np.median(misfit) + 400
     for _ in range(3):
+        weights = trust / np.square(1 + misfit / (16 * np.median(misfit) + 0.1))
         weighted = design * (weights / weights.mean())
         terms = np.linalg.solve(weighted @ design.T + np.diag(_STIFFNESS), weighted @ wanted)
         misfit = np.square(wanted - terms @ design)
-        weights = trust / np.square(1 + misfit / (16 * np.median(misfit) + 0.1))
     if np.quantile(misfit, 0.7) > 0.7 * np.quantile(np.square(wanted), 0.7):  # it explains too little to be light
         return NO_CHANGE
     return Change(terms, weighted @ design.T / len(wanted), float((terms @ design).mean()))

@@ -86,3 +86,10 @@ def test_the_kernel_agrees_with_numpy():
 
     expected = plane + step(plane + step(plane) / 2) * ((plane - 16) / 4).clip(0, 1)
     assert light.relit(plane, terms, 16, 255) == pytest.approx(expected.clip(np.minimum(plane, 16), 255), abs=1e-3)
+
+
+def test_a_tear_does_not_darken_the_rest_of_its_frame():
+    clean = 0.5 * shot(30, dx=0)
+    pixels = flickering(clean, 0.03)
+    pixels[15, 20:32, :28] = 255
+    assert rms((steadied(pixels) - clean)[15, :, 32:]) < 2 > rms((steadied(pixels) - clean)[15, 34:])
