@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from vidfilt.core.frame import Format, Frame
     from vidfilt.core.motion import Motion
     from vidfilt.core.noise import NoiseProfile, PlaneNoise
-    from vidfilt.core.planes import Plane, new_plane
+    from vidfilt.core.planes import Plane, Samples, new_plane
     from vidfilt.core.resample import resize
     from vidfilt.jobs.api import Pipeline, denoise
     from vidfilt.jobs.ondemand.server import FrameServer
     from vidfilt.media.own.sink import Sink
     from vidfilt.media.own.source import Source
-    from vidfilt.native.jit import kernel
+    from vidfilt.native.jit import kernel, routines
     from vidfilt.native.model import Model
     from vidfilt.native.threads import in_parallel, parallel
     from vidfilt.native.vectors import Emitter, routine
@@ -51,7 +51,7 @@ _MODULES = {
     "core.errors": "PipelineError VidfiltError",
     "stages.filters": "FrameFilter Window WindowFilter neighbourhoods",
     "core.frame": "Format Frame",
-    "native.jit": "kernel",
+    "native.jit": "kernel routines",
     "native.model": "Model",
     "stages.job": "Job Report",
     "stages.metric": "Meter Metric Scoreboard paired",
@@ -60,7 +60,7 @@ _MODULES = {
     "stages.parameters": "Registered Time",
     "jobs.ondemand.server": "FrameServer",
     "jobs.api": "Pipeline denoise",
-    "core.planes": "Plane new_plane",
+    "core.planes": "Plane Samples new_plane",
     "stages.registry": "Registry hookimpl load_registry",
     "spectral.blocks": "Blocks",
     "spectral.rules": "Gain",
@@ -76,10 +76,10 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names.s
 __all__ = [
     "AlignedFilter", "Alignment", "BlockMeans", "Blocks", "Clip", "Emitter", "Format", "Frame", "FrameFilter",
     "FrameServer", "Gain", "Job", "Meter", "Metric", "Model", "Motion", "NoiseProfile", "Pipeline", "PipelineError",
-    "Plane", "PlaneNoise", "Registered", "Registry", "Report", "Scoreboard", "Sink", "Source", "Spectrum", "Stage",
-    "Surveyor", "Time", "Transform", "VidfiltError", "Window", "WindowFilter", "align", "convert_colour", "denoise",
-    "hookimpl", "in_parallel", "kernel", "load_registry", "neighbourhoods", "new_plane", "paired", "parallel", "resize",
-    "routine", "shrink_rule",
+    "Plane", "PlaneNoise", "Registered", "Registry", "Report", "Samples", "Scoreboard", "Sink", "Source", "Spectrum",
+    "Stage", "Surveyor", "Time", "Transform", "VidfiltError", "Window", "WindowFilter", "align", "convert_colour",
+    "denoise", "hookimpl", "in_parallel", "kernel", "load_registry", "neighbourhoods", "new_plane", "paired",
+    "parallel", "resize", "routine", "routines", "shrink_rule",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from vidfilt import Plane, kernel
-from vidfilt_bm3d.block import dct, inverse_dct, load, store, total
+from vidfilt import Plane, kernel, routines
 from vidfilt_bm3d.matching import Places
 from vidfilt_bm3d.transforms import SIZE, TAPER
+
+simd = routines("vidfilt_bm3d.block")
 
 
 @kernel
@@ -19,15 +20,15 @@ def haar(blocks: Plane, size: np.intp, inverse: np.bool_) -> None:
         for first in range(0, size - gap, 2 * gap):
             share = np.float32(gap) / np.float32(min(2 * gap, int(size) - first))
             cosine, sine = np.sqrt(share), np.sqrt(np.float32(1) - share)
-            a, b = load(blocks, first), load(blocks, first + gap)
-            store(a * cosine + b * sine, blocks, first)
-            store(a * sine - b * cosine, blocks, first + gap)
+            a, b = simd.load(blocks, first), simd.load(blocks, first + gap)
+            simd.store(a * cosine + b * sine, blocks, first)
+            simd.store(a * sine - b * cosine, blocks, first + gap)
 
 
 @kernel
 def analyse(stack: Plane, group: Places, size: np.intp, blocks: Plane) -> None:
     for member in range(size):
-        store(dct(load(stack, group[member, 0], group[member, 1], group[member, 2])), blocks, member)
+        simd.store(simd.dct(simd.load(stack, group[member, 0], group[member, 1], group[member, 2])), blocks, member)
     haar(blocks, size, np.bool_(False))  # numba would compile a copy for each literal
 
 
@@ -41,6 +42,7 @@ def collaborate(
     noise: Plane,
     factors: Plane,
     window: Plane,
+    room: Plane,
     sums: Plane,
     corners: Plane,
 ) -> None:
@@ -49,43 +51,43 @@ def collaborate(
     `noise[0]` times a group's factor is the hard threshold on power, or else the noise of the Wiener gain.
     A group weighs the inverse of the noise that it lets through. Its mean is never shrunk.
     """
-    blocks = np.empty((places.shape[2], SIZE, SIZE), np.float32)
-    pilots = np.empty((places.shape[2], SIZE, SIZE), np.float32)
+    blocks, pilots = room[0], room[1]
     for column in range(places.shape[0]):
         for row in range(places.shape[1]):
             group, size = places[column, row], np.intp(sizes[column, row])
             analyse(noisy, group, size, blocks)
             if not hard:
                 analyse(guide, group, size, pilots)
-            level = load(noise, 0) * factors[row, column]
+            level = simd.load(noise, 0) * factors[row, column]
             mean, passed = blocks[0, 0, 0], noise[0, 0, 0] * factors[row, column]
             for member in range(size):
-                block = load(blocks, member)
+                block = simd.load(blocks, member)
                 if hard:
                     gain = block * block > level
                 else:
-                    pilot = load(pilots, member)
+                    pilot = simd.load(pilots, member)
                     gain = pilot * pilot / (pilot * pilot + level)
-                passed += total(gain * gain * level)
-                store(block * gain, blocks, member)
+                passed += simd.total(gain * gain * level)
+                simd.store(block * gain, blocks, member)
             blocks[0, 0, 0] = mean
             haar(blocks, size, np.bool_(True))
             weight = np.float32(1) / passed
-            taper = load(window, 0) * weight
+            taper = simd.load(window, 0) * weight
             for member in range(size):
                 slot, y, x = group[member, 0], group[member, 1], group[member, 2]
-                store(load(sums, slot, y, x) + inverse_dct(load(blocks, member)) * taper, sums, slot, y, x)
+                simd.store(
+                    simd.load(sums, slot, y, x) + simd.inverse_dct(simd.load(blocks, member)) * taper, sums, slot, y, x
+                )
                 corners[slot, y, x] += weight
 
 
 @kernel
-def normalise(sums: Plane, corners: Plane, result: Plane) -> None:
+def normalise(sums: Plane, corners: Plane, line: Plane, result: Plane) -> None:
     """Divide by the weights. Spreading each over its window here, once, halves the work of adding blocks up."""
     height, width = result.shape
-    line = np.zeros(width + SIZE - 1, np.float32)
     for y in range(height):
-        for x in range(width):
-            line[x + SIZE - 1] = 0
+        for x in range(width + SIZE - 1):
+            line[x] = 0
         for tap in range(min(SIZE, y + 1)):
             above = corners[y - tap]
             for x in range(width):

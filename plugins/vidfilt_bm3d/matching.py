@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from vidfilt import Plane, kernel
-from vidfilt_bm3d.block import load, total
+from vidfilt import Plane, kernel, routines
 from vidfilt_bm3d.transforms import SIZE
+
+simd = routines("vidfilt_bm3d.block")
 
 Places = NDArray[np.int32]
 
@@ -14,6 +15,12 @@ NUMBER_BITS = 13
 NUMBER_MASK = (1 << NUMBER_BITS) - 1
 NO_KEY = 0xFFFFFFFF
 SELF_FIRST = np.float32(1e-6)  # a toll that ranks a block ahead of its exact copies
+
+
+def room_to_match(most: int) -> tuple[Plane, NDArray[np.uint32], Plane]:
+    """For the distances of the candidates, the same memory as their keys, and the distances in a group."""
+    distances = np.empty(1 << NUMBER_BITS, np.float32)
+    return distances, distances.view(np.uint32), np.empty(most, np.float32)
 
 
 @kernel
@@ -37,6 +44,7 @@ def match(
     stickiness: float,
     reaches: tuple[int, int],
     quota: int,
+    room: tuple[Plane, NDArray[np.uint32], Plane],
     places: Places,
     sizes: Places,
     spans: NDArray[np.int64],
@@ -49,12 +57,10 @@ def match(
     `spans[time]` is widened to the rows that are used.
     """
     last_y, last_x = guide.shape[1] - SIZE, guide.shape[2] - SIZE
-    distances = np.empty(1 << NUMBER_BITS, np.float32)
-    keys = distances.view(np.uint32)
-    ranked = np.empty(places.shape[2], np.float32)
+    distances, keys, ranked = room
     for column in range(len(columns)):
         for row in range(len(rows)):
-            reference = load(guide, slots[middle], rows[row], columns[column])
+            reference = simd.load(guide, slots[middle], rows[row], columns[column])
             limit, size = limits[row, column], 0
             y, x = rows[row], columns[column]
             for visit in range(len(slots)):  # the middle frame, then backwards, then forwards
@@ -73,8 +79,8 @@ def match(
                 height, width = min(y + reach, last_y) + 1 - top, min(x + reach, last_x) + 1 - left
                 for down in range(height):
                     for across in range(width):
-                        error = load(guide, slot, top + down, left + across) - reference
-                        distances[np.uintp(down * width + across)] = total(error * error) + toll
+                        error = simd.load(guide, slot, top + down, left + across) - reference
+                        distances[np.uintp(down * width + across)] = simd.total(error * error) + toll
                 centre = (y - top) * width + x - left
                 distances[centre] = max(distances[centre] - toll, np.float32(0))
                 for each in range(height * width):

@@ -6,6 +6,7 @@ from itertools import chain, groupby, islice
 from pydantic import Field
 
 from vidfilt import Clip, Format, Frame, NoiseProfile, PipelineError, PlaneNoise, Stage, paired
+from vidfilt_bm3d.window import HARD, WIENER, Input, Search, denoise_scene
 
 Pair = tuple[Frame, Frame | None]
 LUMPY = 2.6  # on sigma: a Wiener gain lets through much of what a camera's JPEG makes of noise
@@ -50,8 +51,6 @@ class Bm3d(Stage):
         return Clip(clip.format, self._step(paired(clip, guide, ("bm3d's clip", "its guide")), clip.format, hard=False))
 
     def _step(self, pairs: Iterator[Pair], format: Format, hard: bool) -> Iterator[Frame]:
-        from vidfilt_bm3d.window import HARD, WIENER, Input, Search, denoise_scene
-
         cuts = 0
 
         def scene_number(pair: Pair) -> int:
@@ -69,7 +68,7 @@ class Bm3d(Stage):
 
     def _noise(self, frame: Frame, margin: float) -> list[PlaneNoise]:
         profile = (
-            frame.note(NoiseProfile) if self.sigma is None else NoiseProfile.white([self.sigma] * len(frame.planes))
+            frame.note(NoiseProfile) if self.sigma is None else NoiseProfile.white([self.sigma] * len(frame.samples))
         )
         if profile is None:
             raise PipelineError("bm3d does not know the noise. Give it a sigma, or put estimate_noise before it.")

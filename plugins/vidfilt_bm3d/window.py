@@ -2,16 +2,16 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vidfilt import Format, Frame, Motion, Plane, PlaneNoise, in_parallel, new_plane
+from vidfilt import Format, Frame, Motion, Plane, PlaneNoise, Samples, in_parallel, new_plane
 from vidfilt_bm3d.filtering import collaborate, normalise
-from vidfilt_bm3d.matching import Places, match
+from vidfilt_bm3d.matching import Places, match, room_to_match
 from vidfilt_bm3d.transforms import SIZE, TAPER, coefficient_variances
 
 QUOTAS = {1: 16, 2: 4, 3: 2, 4: 2}  # blocks from each of so few frames. With more, a second block does harm
@@ -64,7 +64,7 @@ class _Ring:
         self.guide = self.noisy if rule.hard else new_plane(self.noisy.shape)
         self.flow = np.zeros((slots, 2, -(-height // SIZE), -(-width // SIZE), 2), np.int32)
 
-    def put(self, slot: int, noisy: Plane, guide: Plane | None, motion: Motion | None) -> None:
+    def put(self, slot: int, noisy: Samples, guide: Samples | None, motion: Motion | None) -> None:
         padding = [(0, max(SIZE - size, 0)) for size in self.shape]
         for stack, plane in (self.noisy, noisy), (self.guide, guide):
             if plane is not None:
@@ -97,23 +97,24 @@ class _Ring:
         levels = np.ascontiguousarray(variances.T[None] * np.float32(rule.level))
         quota = QUOTAS.get(len(slots), 1)
         reaches = self.search.reach * (quota > 1), REACH_WITH_MOTION if frame.note(Motion) else REACH_WITHOUT
-        order = np.array(slots)
+        order, most = np.array(slots), quota * len(slots)
 
         def gather(top: int) -> _Band:
             own = rows[top : top + BAND]
             band = _Band(
-                np.empty((len(columns), len(own), quota * len(slots), 3), np.int32),
+                np.empty((len(columns), len(own), most, 3), np.int32),
                 np.empty((len(columns), len(own)), np.int32),
                 np.tile([self.noisy.shape[1], 0], (len(slots), 1)),
                 factors[top : top + BAND],
             )
-            terms = band.factors * limit, float(rule.stickiness), reaches, quota
+            terms = band.factors * limit, float(rule.stickiness), reaches, quota, room_to_match(most)
             match(self.guide, self.flow, order, middle, own, columns, *terms, band.places, band.sizes, band.spans)
             return band
 
         def add(band: _Band) -> None:
             groups = band.places, band.sizes, levels, band.factors
-            collaborate(self.noisy, self.guide, rule.hard, *groups, WINDOW, self.sums, self.corners)
+            room = np.empty((2, most, SIZE, SIZE), np.float32)
+            collaborate(self.noisy, self.guide, rule.hard, *groups, WINDOW, room, self.sums, self.corners)
 
         for wave in _waves(in_parallel(gather, range(0, len(rows), BAND))):
             in_parallel(add, wave)
@@ -123,7 +124,7 @@ class _Ring:
         if _is_silent(noise):
             result[:] = self.noisy[slot, : self.shape[0], : self.shape[1]]
         else:
-            normalise(self.sums[slot], self.corners[slot], result)
+            normalise(self.sums[slot], self.corners[slot], np.empty(self.shape[1] + SIZE, np.float32), result)
         return result
 
 
@@ -161,8 +162,10 @@ def denoise_scene(scene: Iterable[Input], format: Format, search: Search, rule: 
     def put(slot: int, each: Input) -> tuple[int, Frame, Sequence[PlaneNoise]]:
         noisy, guide, noise = each
         motion = noisy.note(Motion) or (guide.note(Motion) if guide else None)
-        in_parallel(lambda n: rings[n].put(slot, noisy.planes[n], guide.planes[n] if guide else None, motion), numbers)
-        return slot, replace(noisy.with_note(motion) if motion else noisy, planes=()), noise
+        in_parallel(
+            lambda n: rings[n].put(slot, noisy.samples[n], guide.samples[n] if guide else None, motion), numbers
+        )
+        return slot, (noisy.with_note(motion) if motion else noisy).with_planes(()), noise
 
     def take(slot: int, frame: Frame, noise: Sequence[PlaneNoise]) -> Frame:
         return frame.with_planes(in_parallel(lambda n: rings[n].take(slot, noise[n]), numbers))

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from vidfilt import Clip, Frame, Job, Stage
 from vidfilt_fields.cadence import read
 from vidfilt_fields.distances import Thumbnails, distances, thumbnails
@@ -25,7 +27,7 @@ class SpotCombing(Stage):
             run: list[Thumbnails] = []
             for frame in clip:
                 if frame.index % EVERY < RUN or 30 <= frame.index < 30 + RUN:
-                    run.append(thumbnails(frame.planes[0][top : top + ROWS]))
+                    run.append(thumbnails(frame.samples[0][top : top + ROWS].astype(np.float32)))
                 else:
                     run = []
                 if len(run) == RUN:

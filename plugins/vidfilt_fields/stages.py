@@ -66,7 +66,7 @@ def _without_repeated_field(frame: Frame, rate: Fraction) -> Frame:
     fields = (frame.duration or 0) * rate * Fraction(CYCLE, 2)
     if min(abs(fields - 2), abs(fields - 3)) > 0.1:
         return frame
-    return replace(frame, time=frame.time + (round(fields) - 2) / (CYCLE * rate), duration=1 / rate)
+    return frame.replace(time=frame.time + (round(fields) - 2) / (CYCLE * rate), duration=1 / rate)
 
 
 def wording(counts: Mapping[str, int], stage: Any) -> str:

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -25,10 +24,10 @@ class Change(NamedTuple):
 
 
 def thumbnail(frame: Frame) -> Plane:
-    plane = frame.planes[0]
+    plane = frame.samples[0]
     cell = max(1, min(plane.shape) // THUMBNAIL)
     rows, columns = (size // cell for size in plane.shape)
-    strips = plane[: rows * cell].reshape(rows, cell, -1)[:, :: (cell // 8) | 1].mean(axis=1)
+    strips = plane[: rows * cell].reshape(rows, cell, -1)[:, :: (cell // 8) | 1].mean(axis=1, dtype=np.float32)
     return np.asarray(strips[:, : columns * cell].reshape(rows, columns, cell).mean(axis=2))
 
 
@@ -77,7 +76,7 @@ class DetectCuts(Stage):
             if (middle := waiting.popleft()) is not None:
                 cut = self._is_cut(list(changes))
                 job.add_up("scenes", middle, int(cut))
-                yield replace(middle, starts_scene=True) if cut else middle
+                yield middle.replace(starts_scene=True) if cut else middle
 
     def _change(self, before: Plane, after: Plane) -> Change:
         whole = change(before, after)

@@ -6,9 +6,8 @@ from typing import Any
 from numba import types
 
 from vidfilt import Emitter, routine
+from vidfilt_motion.search import AROUND, PATCH
 
-PATCH = 8
-AROUND = (-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1)
 Reader = Callable[[int, int], Any]
 
 

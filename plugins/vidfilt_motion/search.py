@@ -4,12 +4,17 @@ Every penalty is relative to the mismatch itself, so the search needs no noise l
 holds only noise, no vector wins by enough, and it keeps that of its neighbours.
 """
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
-from vidfilt import Plane, kernel, new_plane
-from vidfilt_motion.patches import AROUND, PATCH, gradient_sums, mismatch, mismatches_around
+from vidfilt import Plane, Samples, kernel, new_plane, routines
 
+patches = routines("vidfilt_motion.patches")
+
+PATCH = 8
+AROUND = (-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1)
 STRIDE = 4  # pixels of a level between patches
 RIM = 16  # pixels added round each level, so that patches can hang over its edge
 FIRST = RIM - (PATCH - STRIDE) // 2  # the top and left of the first cell's patch
@@ -18,14 +23,15 @@ POOL = 2  # cells on each side that share their equations
 DOUBT = np.float32(0.18)  # how much better a vector must fit for each pixel that it strays from its neighbours
 PRIOR = np.float32(8)  # the pull of the sub-pixel step towards the whole pixel
 GAIN = np.float32(0.72)  # central differences understate fine gradients, which makes a full step overshoot
+FOLLOWED = 6  # vectors that a cell takes from others
 
 Vectors = NDArray[np.int32]  # [(dy, dx), row, column]
 
 
-def pyramid(luma: Plane, finest: int) -> list[Plane]:
+def pyramid(luma: Samples, finest: int) -> list[Plane]:
     """The picture halved `finest` times, and then again and again, each level with its rim."""
 
-    def halved(plane: Plane, rim: int) -> Plane:
+    def halved(plane: Samples, rim: int) -> Plane:
         result = new_plane(tuple((size + 1) // 2 - rim + 2 * RIM for size in plane.shape))
         halve(plane, rim, result)
         result.flags.writeable = False  # like a frame's planes, so that one compiled form serves both
@@ -49,28 +55,35 @@ def flow(here: list[Plane], there: list[Plane]) -> Plane:
     vectors = np.zeros((2, 1, 1), np.int32)
     for number, (a, b) in enumerate(zip(here[::-1], there[::-1], strict=True)):
         coarse, vectors = vectors, np.empty((2, *cells(a)), np.int32)
-        match(a, b, coarse, 0 if number else 4, vectors)
+        match(a, b, coarse, _tries(0 if number else 4).copy(), vectors)
     rows, columns = vectors.shape[1:]
     # Cells beyond the edge have no equations.
     equations, result = np.zeros((7, rows + 2 * POOL, columns + 2 * POOL), np.float32), new_plane((rows, columns, 2))
     linearise(here[0], there[0], vectors, equations)
-    solve(equations, np.empty((5, columns), np.float32), result)
+    solve(equations, np.empty((6, columns), np.float32), result)
     return result
 
 
+@cache
+def _tries(reach: int) -> Vectors:
+    """Room for the vectors that are followed, and then all within `reach` of standing still."""
+    steps = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
+    return np.pad(steps.astype(np.int32), ((0, 0), (FOLLOWED, 0)))
+
+
 @kernel
-def halve(plane: Plane, rim: int, result: Plane) -> None:
+def halve(plane: Samples, rim: int, result: Plane) -> None:
     """Means of 2 x 2 pixels, with the edge repeated into a rim. `rim` is that of the input."""
     height, width = plane.shape[0] - 2 * rim, plane.shape[1] - 2 * rim
-    rows, columns = (height + 1) // 2, (width + 1) // 2
+    rows, columns, f = (height + 1) // 2, (width + 1) // 2, np.float32
     for y in range(rows + 2 * RIM):
         top = 2 * min(max(y - RIM, 0), rows - 1)
         upper, lower = plane[rim + top][rim:], plane[rim + min(top + 1, height - 1)][rim:]
         line = result[y][RIM:]
         for x in range(width // 2):
-            line[x] = (upper[2 * x] + upper[2 * x + 1] + lower[2 * x] + lower[2 * x + 1]) * np.float32(0.25)
+            line[x] = (f(upper[2 * x]) + f(upper[2 * x + 1]) + f(lower[2 * x]) + f(lower[2 * x + 1])) * f(0.25)
         if width % 2:
-            line[columns - 1] = (upper[width - 1] + lower[width - 1]) * np.float32(0.5)
+            line[columns - 1] = (f(upper[width - 1]) + f(lower[width - 1])) * f(0.5)
         for x in range(RIM):
             result[y, x], line[columns + x] = line[0], line[columns - 1]
 
@@ -87,18 +100,15 @@ def doubt(dy: int, dx: int) -> np.float32:
 
 
 @kernel
-def match(a: Plane, b: Plane, coarse: Vectors, reach: int, vectors: Vectors) -> None:
+def match(a: Plane, b: Plane, coarse: Vectors, tries: Vectors, vectors: Vectors) -> None:
     """Whole-pixel vectors for one level.
 
-    Each cell tries the vectors of the level above and of the cells just done, then all within
-    `reach` of standing still, and then the eight around the best.
+    Each cell tries the vectors of the level above and of the cells just done, which it writes to the first of
+    `tries[(dy, dx), n]`, then the rest of those, and then the eight around the best.
     """
     rows, columns = vectors.shape[1:]
     last_row, last_column = coarse.shape[1] - 1, coarse.shape[2] - 1
-    bottom, right, side = a.shape[0] - PATCH - 1, a.shape[1] - PATCH - 1, 2 * reach + 1
-    tries = np.empty((2, 6 + side * side), np.int32)
-    for n in range(side * side):
-        tries[0, 6 + n], tries[1, 6 + n] = n // side - reach, n % side - reach
+    bottom, right = a.shape[0] - PATCH - 1, a.shape[1] - PATCH - 1
     for i in range(rows):
         top, up = FIRST + i * STRIDE, np.uintp(min(i // 2, last_row))
         for j in range(columns):
@@ -115,10 +125,10 @@ def match(a: Plane, b: Plane, coarse: Vectors, reach: int, vectors: Vectors) -> 
             for n in range(tries.shape[1]):
                 y, x = top + tries[0, n], left + tries[1, n]
                 if (y != usual_y or x != usual_x or not n) and 0 < y < bottom and 0 < x < right:
-                    cost = mismatch(a, top, left, b, y, x) * doubt(y - usual_y, x - usual_x)
+                    cost = patches.mismatch(a, top, left, b, y, x) * doubt(y - usual_y, x - usual_x)
                     if cost < best:
                         best, best_y, best_x = cost, y, x
-            costs, centre_y, centre_x = mismatches_around(a, top, left, b, best_y, best_x), best_y, best_x
+            costs, centre_y, centre_x = patches.mismatches_around(a, top, left, b, best_y, best_x), best_y, best_x
             for n in range(len(AROUND) if min(costs) < best else 0):
                 y, x = centre_y + AROUND[n][0], centre_x + AROUND[n][1]
                 cost = costs[n] * doubt(y - usual_y, x - usual_x)
@@ -134,7 +144,9 @@ def linearise(a: Plane, b: Plane, vectors: Vectors, equations: Plane) -> None:
     for i in range(vectors.shape[1]):
         for j in range(vectors.shape[2]):
             top, left = FIRST + i * STRIDE, FIRST + j * STRIDE
-            yy, xy, xx, yt, xt, tt = gradient_sums(a, top, left, b, top + vectors[0, i, j], left + vectors[1, i, j])
+            yy, xy, xx, yt, xt, tt = patches.gradient_sums(
+                a, top, left, b, top + vectors[0, i, j], left + vectors[1, i, j]
+            )
             dy, dx = np.float32(vectors[0, i, j]), np.float32(vectors[1, i, j])
             trust = quarter * np.float32(PATCH * PATCH) / (tt + np.float32(1e-3))
             yy, xx = max(yy, zero) * trust, max(xx, zero) * trust
@@ -149,7 +161,7 @@ def linearise(a: Plane, b: Plane, vectors: Vectors, equations: Plane) -> None:
 def solve(equations: Plane, sums: Plane, result: Plane) -> None:
     """Each cell pools its equations with the neighbours that move with it."""
     rows, columns = result.shape[:2]
-    one, shares = np.float32(1), np.empty(columns, np.float32)
+    one, shares = np.float32(1), sums[5]
     for i in range(rows):
         own_y, own_x = equations[5, i + POOL][POOL:], equations[6, i + POOL][POOL:]
         for j in range(columns):

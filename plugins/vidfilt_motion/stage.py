@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from vidfilt import Clip, Frame, Motion, Plane, Stage, new_plane, parallel
+from vidfilt_motion import search
 
 Measured = tuple[Frame, list[Plane]]
 
@@ -26,13 +27,11 @@ class EstimateMotion(Stage):
         return clip.map_scenes(self._noted)
 
     def _noted(self, scene: Iterator[Frame]) -> Iterator[Frame]:
-        from vidfilt_motion import search  # it imports numba
-
         zoom = 2**self.shrink
         cell = search.STRIDE * zoom
 
         def measure(frame: Frame) -> Measured:
-            return frame, search.pyramid(frame.planes[0], self.shrink)
+            return frame, search.pyramid(frame.samples[0], self.shrink)
 
         def both_ways(pair: tuple[Measured | None, Measured | None]) -> tuple[Frame, Plane, Plane]:
             assert pair[0]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vidfilt import Blocks, Format, Frame, Plane, Transform, kernel
+from vidfilt import Blocks, Format, Frame, Plane, Samples, Transform, kernel
 
 BLOCK, CELL = 16, 4
 SIDE = BLOCK // CELL
@@ -33,8 +33,9 @@ def hann(size: int) -> ArrayLike:
 
 def distinct_frames(frames: Sequence[Frame]) -> list[int]:
     """Which frames are not repeats of the one before."""
-    stride = max(1, frames[0].planes[0].shape[0] // 32)
-    changes = np.array([np.square(a.planes[0][::stride] - b.planes[0][::stride]).mean() for a, b in pairwise(frames)])
+    stride = max(1, len(frames[0].samples[0]) // 32)
+    rows = (frame.samples[0][::stride].astype(np.float32) for frame in frames)
+    changes = np.array([np.square(a - b).mean() for a, b in pairwise(rows)])
     if not len(changes):
         return [0]
     # A held picture changes once in several frames, so the usual change is taken from the largest few.
@@ -56,7 +57,7 @@ def holding_gain(used: list[int], count: int) -> Plane:
 
 def scatter(frames: Sequence[Frame], used: list[int], format: Format, plane: int) -> Blocks:
     """Up to about `MAX_BLOCKS`, evenly spread."""
-    shape = frames[0].planes[plane].shape
+    shape = frames[0].samples[plane].shape
     # An odd spacing keeps the blocks out of step with a codec's.
     spacing = int(max(BLOCK / 2, np.sqrt(shape[0] * format.width / MAX_BLOCKS))) | 1
     return tracked(frames, used, format, plane, [np.arange(0, max(size - BLOCK, 0) + 1, spacing) for size in shape])
@@ -85,7 +86,7 @@ def powers(blocks: Blocks) -> Plane:
 
 def measure_cells(blocks: Blocks) -> Cells:
     """The blocks must span four frames or more."""
-    origins, planes, parts = np.ascontiguousarray(blocks.origins.swapaxes(0, 1)), blocks.pixels, []
+    origins, planes, parts = np.ascontiguousarray(blocks.origins.swapaxes(0, 1)), blocks.samples, []
     for first in range(0, len(blocks), BATCH):
         places = origins[:, first : first + BATCH]
         patches = np.empty((*places.shape[:2], BLOCK, BLOCK), np.float32)
@@ -99,7 +100,7 @@ def measure_cells(blocks: Blocks) -> Cells:
 
 
 @kernel
-def cut_patches(plane: Plane, origins: NDArray[np.int32], patches: Plane) -> None:
+def cut_patches(plane: Samples, origins: NDArray[np.int32], patches: Plane) -> None:
     """What lies outside the plane is taken from its rim."""
     height, width = plane.shape
     for n in range(len(origins)):
@@ -114,12 +115,17 @@ def cut_patches(plane: Plane, origins: NDArray[np.int32], patches: Plane) -> Non
                     patches[n, y, x] = plane[row, min(max(left + x, 0), width - 1)]
 
 
-@kernel
 def cell_statistics(patches: Plane) -> Plane:
     """From [frame, block, pixel] to the fields of `Cells`."""
+    result = np.empty((4, patches.shape[1], SIDE * SIDE), np.float32)
+    _sum_cells(patches, np.empty((4, patches.shape[2]), np.float32), result)
+    return result
+
+
+@kernel
+def _sum_cells(patches: Plane, sums: Plane, result: Plane) -> None:
+    """`sums` is room for the flutter in each half of the frames, and then the mean in each."""
     depth, count, area = patches.shape
-    result = np.empty((4, count, SIDE * SIDE), np.float32)
-    sums = np.empty((4, area), np.float32)  # flutter in each half of the frames, then the mean in each
     half = depth // 2
     for n in range(count):
         for row in range(4):
@@ -146,4 +152,3 @@ def cell_statistics(patches: Plane) -> Plane:
             result[1, n, cell] = 2 * min(early, late) / (early + late + 1e-12)
             result[2, n, cell] = squares / (2 * CELL * CELL) - mean * mean
             result[3, n, cell] = mean
-    return result

@@ -31,7 +31,7 @@ def spectrum_estimate(frames: Sequence[Frame], format: Format) -> NoiseProfile:
         noise = moving_noise(scatter(frames, used, format, plane))
         return PlaneNoise(held * noise.spectrum, noise.levels, noise.factors)
 
-    return NoiseProfile(tuple(in_parallel(measure, range(len(frames[0].planes)))))
+    return NoiseProfile(tuple(in_parallel(measure, range(len(frames[0].samples)))))
 
 
 def moving_noise(blocks: Blocks) -> PlaneNoise:

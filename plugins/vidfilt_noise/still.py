@@ -40,6 +40,6 @@ def still_spectrum(blocks: Blocks) -> Plane:
 
 def _looks_drawn(blocks: Blocks) -> bool:
     """Text and graphics have runs of equal pixels, which noise does not leave."""
-    plane = blocks.pixels[0]
+    plane = blocks.samples[0]
     patches = [plane[top : top + BLOCK, left : left + BLOCK] for top, left in blocks.origins[:, 0]]
     return float(np.median([np.mean(patch[1:] == patch[:-1]) if len(patch) > 1 else 0 for patch in patches])) > 0.5

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
@@ -61,7 +61,7 @@ class Timeline:
             profile = new.at(own)
             if age < FADE and old is not new:
                 profile = NoiseProfile.mean([old.at(own), profile], [FADE - age, age + 1])
-            yield replace(own, notes={**own.notes, NoiseProfile: profile, Measured: Measured(len(recent))})
+            yield own.replace(notes={**own.notes, NoiseProfile: profile, Measured: Measured(len(recent))})
             age += 1
             if len(ahead) < self._lead and (frame := next(scene, None)):
                 ahead.append(frame)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from vidfilt import Clip, Frame, NoiseProfile, PipelineError, Plane, Stage, kernel, neighbourhoods, new_plane
+from vidfilt import Clip, Frame, NoiseProfile, PipelineError, Plane, Samples, Stage, kernel, neighbourhoods, new_plane
 
 STEPS = np.float32(256)  # to a code value. Sums of whole steps are exact, wherever a segment starts them
 CELL = 16  # pixels along the side of a square in which points must stand out
@@ -58,7 +58,7 @@ class FindStillPoints(Stage):
         places, heights = np.empty(sums.size, np.int32), np.empty((2, sums.size), np.float32)
         for frames, middle in neighbourhoods(clip, self.radius):
             for frame in summed.symmetric_difference(frames):
-                add(frame.planes[0].ravel(), np.float32(-1 if frame in summed else 1), sums.ravel())
+                add(frame.samples[0].ravel(), np.float32(-1 if frame in summed else 1), sums.ravel())
             summed = set(frames)
             count = find(sums, contrasts, levels, places, heights) if len(frames) >= FEWEST else 0
             yield frames[middle].with_note(_checked(frames, places[:count].copy(), *heights[:, :count]))
@@ -66,11 +66,11 @@ class FindStillPoints(Stage):
 
 def _checked(frames: Sequence[Frame], places: NDArray[np.int32], contrasts: Plane, clarity: Plane) -> StillPoints:
     """A point must be about as bright in the earlier frames as in the later ones."""
-    values = np.array([frame.planes[0].take(places) for frame in frames])
+    values = np.array([frame.samples[0].take(places) for frame in frames], np.float32)
     half = max(len(frames) // 2, 1)
     drift = np.abs(values[:half].mean(axis=0) - values[-half:].mean(axis=0)) * STEPS * len(frames)
     weights = ((clarity - FAINTEST) / (CLEAR - FAINTEST)).clip(0, 1) * (3 - 4 * drift / contrasts).clip(0, 1)
-    return StillPoints(frames[0].planes[0].shape, places, weights, values.mean(axis=0), values.std(axis=0))
+    return StillPoints(frames[0].samples[0].shape, places, weights, values.mean(axis=0), values.std(axis=0))
 
 
 class KeepStillPoints(Stage):
@@ -104,9 +104,9 @@ class KeepStillPoints(Stage):
 
 
 @kernel
-def add(pixels: Plane, sign: np.float32, sums: Plane) -> None:
+def add(pixels: Samples, sign: np.float32, sums: Plane) -> None:
     for n in range(len(sums)):
-        sums[n] += sign * np.rint(min(max(pixels[n], np.float32(-1000)), np.float32(1000)) * STEPS)
+        sums[n] += sign * np.rint(min(max(np.float32(pixels[n]), np.float32(-1000)), np.float32(1000)) * STEPS)
 
 
 @kernel

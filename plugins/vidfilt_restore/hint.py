@@ -27,7 +27,7 @@ class SpotDust(Stage):
             for frame in clip:
                 place = frame.index % (10 if frame.index < 40 else EVERY)
                 if place in (0, RUN // 2, RUN - 1) and min(clip.format.width, clip.format.height) >= 32:
-                    part = frame.planes[0][top : top + SIZE[0], left : left + SIZE[1]]
+                    part = frame.samples[0][top : top + SIZE[0], left : left + SIZE[1]].astype(np.float32)
                     run = [*(run if place else []), reduced(part, 2, 2)]
                     if len(run) == 3:
                         job.average("specks", frame, min(_count(*run), 3 * MANY))

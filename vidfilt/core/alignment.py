@@ -9,6 +9,7 @@ from vidfilt.core.errors import PipelineError
 from vidfilt.core.frame import Frame
 from vidfilt.core.motion import Motion
 from vidfilt.core.planes import Plane, new_plane, read_only
+from vidfilt.native import tracking
 
 # Each neighbour's cells lie elsewhere than the last one's, so that no grid shows in a mean of them.
 _CORNERS = (0, 0), (-4, -4), (0, -4), (-4, 0)
@@ -31,8 +32,6 @@ class Alignment:
 
         The plane may be subsampled by 2 or 4. Beyond its edge, the last pixels repeat.
         """
-        from vidfilt.native import tracking
-
         zooms = [
             next((zoom for zoom in (1, 2, 4) if -(-whole // zoom) == size), 0)
             for whole, size in zip(self.shape, plane.shape, strict=True)
@@ -58,8 +57,6 @@ def align(frames: Sequence[Frame], middle: int) -> list[Alignment]:
     The frames' `Motion` is chained outwards, and at each frame it is corrected against the middle one's first plane,
     so errors do not add up. The cleaner those planes, the finer the result. The middle frame's own vectors are zero.
     """
-    from vidfilt.native import tracking
-
     height, width = shape = frames[middle].planes[0].shape
     rows, columns = _cells(shape)
     here = new_plane((height + 2 * tracking.RIM, width + 2 * tracking.RIM))

@@ -1,14 +1,15 @@
 """A picture, and the description that all pictures of a clip share."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from vidfilt.core import colour
-from vidfilt.core.planes import Plane, read_only
+from vidfilt.core.planes import Plane, Samples, copy_as, read_only
 
 Note = TypeVar("Note")
 
@@ -74,6 +75,23 @@ class Format:
         return f"{self.width}x{self.height} {self.depth}-bit {self.family}{sampling}"
 
 
+class _Pixels:
+    """A frame's planes, which its copies share. Bytes stay bytes until floats are asked for."""
+
+    def __init__(self, planes: Iterable[ArrayLike]) -> None:
+        self.samples: tuple[Samples, ...] = tuple(
+            copy_as(each, np.uint8) if isinstance(each, np.ndarray) and each.dtype == np.uint8 else read_only(each)
+            for each in planes
+        )
+        self._planes: tuple[Any, ...] | None = None
+
+    @property
+    def planes(self) -> tuple[Plane, ...]:
+        if self._planes is None:
+            self._planes = tuple(copy_as(s, np.float32) if s.dtype == np.uint8 else s for s in self.samples)
+        return self._planes
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
     """One read-only picture. Planes are float32 in 8-bit code values, whatever the source's depth."""
@@ -87,22 +105,53 @@ class Frame:
     notes: Mapping[type, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "planes", tuple(map(read_only, self.planes)))
+        own = vars(self)
+        if "planes" in own:
+            own["_pixels"] = _Pixels(own.pop("planes"))
         if self.alpha is not None:
-            object.__setattr__(self, "alpha", read_only(self.alpha))
+            own["alpha"] = read_only(self.alpha)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name != "planes":
+                raise AttributeError(f"'Frame' object has no attribute '{name}'", name=name, obj=self)
+            return self._pixels.planes
+
+    @property
+    def samples(self) -> tuple[Samples, ...]:
+        """The planes as they are held: as uint8, if they came so. Reading `planes` adds four times that memory."""
+        pixels: _Pixels = vars(self)["_pixels"]
+        return pixels.samples
+
+    def replace(self, **changes: Any) -> "Frame":
+        """A copy with other fields. Unlike `dataclasses.replace`, it does not read `planes`."""
+        if unknown := changes.keys() - self.__dataclass_fields__.keys():
+            raise TypeError(f"a frame has no field '{unknown.pop()}'")
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **changes)
+        copy.__post_init__()
+        return copy
 
     def with_planes(self, planes: Iterable[ArrayLike]) -> "Frame":
         """The same moment, notes and alpha, with other pixels."""
-        return replace(self, planes=tuple(map(read_only, planes)))
+        return self.replace(planes=planes)
 
     def with_note(self, note: object) -> "Frame":
         """A copy that carries this note, in place of any other of its type."""
-        return replace(self, notes={**self.notes, type(note): note})
+        return self.replace(notes={**self.notes, type(note): note})
 
     def without_notes(self, *kinds: type) -> "Frame":
         """A copy without the notes that a change has made untrue."""
-        return replace(self, notes={kind: note for kind, note in self.notes.items() if kind not in kinds})
+        return self.replace(notes={kind: note for kind, note in self.notes.items() if kind not in kinds})
 
     def note(self, kind: type[Note]) -> Note | None:
         """The note of this type, such as `Motion`, if an earlier stage left one."""
         return self.notes.get(kind)
+
+
+def common_samples(frames: Iterable[Frame], plane: int) -> list[Samples]:
+    """One plane of each frame: as bytes if all of them have it so, or else as floats."""
+    held = [(frame, frame.samples[plane]) for frame in frames]
+    alike = all(samples.dtype == np.uint8 for _, samples in held)
+    return [samples if alike else frame.planes[plane] for frame, samples in held]

@@ -7,12 +7,16 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Plane = NDArray[np.float32]
 """A float32 array. Pixels are [y, x], in 8-bit code values whatever the source's depth."""
+
+Samples = NDArray[np.uint8] | Plane
+"""The same values as a plane's, which may be held as bytes."""
 
 _POOLED_BYTES = 1 << 18
 _WAY_BYTES = 4096
@@ -28,15 +32,19 @@ def new_plane(shape: tuple[int, ...]) -> Plane:
     Fresh pages cost as much as a simple filter, and malloc's heaps creep upwards when large
     blocks pass between threads.
     """
-    size = 4 * math.prod(shape)
+    return new_array(shape, np.dtype(np.float32))
+
+
+def new_array(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    size = dtype.itemsize * math.prod(shape)
     if size < _POOLED_BYTES:
-        return np.empty(shape, np.float32)
+        return np.empty(shape, dtype)
     try:
         memory = _spare[size].pop()
     except IndexError:
         memory = _map(size)
     # Every view of the plane keeps this array alive.
-    flat = np.frombuffer(memory, np.float32, size // 4, next(_offsets))
+    flat = np.frombuffer(memory, dtype, size // dtype.itemsize, next(_offsets))
     weakref.finalize(flat, _spare[size].append, memory).atexit = False
     return flat.reshape(shape)
 
@@ -71,3 +79,10 @@ def read_only(pixels: ArrayLike) -> Plane:
     view = np.ascontiguousarray(pixels, np.float32).view()
     view.flags.writeable = False
     return view
+
+
+def copy_as(samples: NDArray[Any], dtype: type) -> NDArray[Any]:
+    """A read-only copy."""
+    np.copyto(copy := new_array(samples.shape, np.dtype(dtype)), samples)
+    copy.flags.writeable = False
+    return copy

@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from fractions import Fraction
 
 from vidfilt.core.errors import VidfiltError
@@ -85,7 +84,7 @@ def retimed(
         duration = seen.time(min(end, Fraction(seen.stop)) if start < seen.stop else end) - time
         seen.forget_before(end)
         cut = seen.cut_up_to(frame.index)
-        return replace(frame.without_notes(Motion), index=index, time=time, duration=duration, starts_scene=cut)
+        return frame.without_notes(Motion).replace(index=index, time=time, duration=duration, starts_scene=cut)
 
     for frame in function(read):
         if not seen.times:

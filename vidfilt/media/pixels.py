@@ -11,7 +11,7 @@ import numpy as np
 from av.video.reformatter import Interpolation
 
 from vidfilt.core.frame import Format, Frame
-from vidfilt.core.planes import Plane, read_only
+from vidfilt.core.planes import read_only
 from vidfilt.media import colour, colour_tags
 from vidfilt.media.layouts import Layout, layout_of, layouts, nearest
 from vidfilt.media.samples import Samples, to_plane, to_samples
@@ -97,7 +97,9 @@ def unpack(
     return Frame(tuple(planes[name] for name in names), time, index, duration, planes.get("a"))
 
 
-def _to_plane(samples: Samples, layout: Layout) -> Plane:
+def _to_plane(samples: Samples, layout: Layout) -> Samples:
+    if samples.dtype == np.uint8:  # a frame copies those
+        return samples
     if not layout.float_bytes:
         return to_plane(samples, layout.depth)
     with np.errstate(all="ignore"):

@@ -1,7 +1,6 @@
 """Whole-number samples to float planes and back, each in one pass that does not hold the GIL."""
 
 import math
-import sys
 from functools import lru_cache
 from typing import Any
 
@@ -18,19 +17,13 @@ _STRIP = 64  # rows that stay in the cache; a multiple of the dither pattern
 
 
 def to_plane(samples: Samples, depth: int) -> Plane:
-    plane = new_plane(samples.shape)
-    if depth == 8:
-        np.copyto(plane, samples)
-    else:
-        np.multiply(samples, np.float32(2.0 ** (8 - depth)), out=plane, dtype=np.float32)
-    return plane
+    return np.multiply(samples, np.float32(2.0 ** (8 - depth)), out=new_plane(samples.shape), dtype=np.float32)
 
 
 def to_samples(plane: Plane, rows: Samples, gain: float, offset: float, depth: int, dither: bool = False) -> None:
     """Scale, round and clip a plane into `rows`, which may be wider than it."""
-    # Loading numba takes longer than the kernel saves, unless a filter has done it anyway. With a
-    # gain that is a power of two, the two ways agree to the bit.
-    quick = "numba" in sys.modules and plane.size >= _WORTH_COMPILING and math.log2(gain).is_integer()
+    # With a gain that is a power of two, the two ways agree to the bit.
+    quick = plane.size >= _WORTH_COMPILING and math.log2(gain).is_integer()
     quick = quick and rows.flags.c_contiguous and rows.dtype.isnative
     offsets = _offsets(plane.shape[1], offset, dither)
     (quantise if quick else quantise_reference)(plane, rows, np.float32(gain), offsets, np.float32(2**depth - 1))

@@ -1,90 +1,134 @@
 """Compile hot loops with numba on first use, and keep the machine code on disk."""
 
-import hashlib
-import inspect
-import logging
-import threading
+import os
 from collections.abc import Callable
-from functools import cache, wraps
-from pathlib import Path
-from types import FunctionType
-from typing import Any, ParamSpec, TypeVar
+from functools import cache, partial, wraps
+from importlib import import_module
+from importlib.util import find_spec
+from types import CodeType, FunctionType
+from typing import Any, NamedTuple, ParamSpec, TypeVar
+
+import numpy as np
+
+from vidfilt.native.bare import Bare, announce_compiling, compiling, digest, file_digest
+from vidfilt.native.kinds import kinds_of, sketch
+from vidfilt.native.options import BARE_OPTIONS, OPTIONS
 
 P = ParamSpec("P")
 R = TypeVar("R")
-
-# No "nnan" or "ninf": a rule may divide by a power of zero.
-OPTIONS: dict[str, Any] = {
-    "fastmath": {"contract", "nsz", "reassoc", "arcp"},
-    "error_model": "numpy",
-    "boundscheck": False,
-}
-log = logging.getLogger("vidfilt")
-lock = threading.RLock()
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a function with numba when it is first called. It runs without the GIL.
 
-    It may call other `kernel` functions of its own module. Importing the module stays cheap,
-    because numba itself is not imported until then.
+    It may call other `kernel` functions of its own module. Importing the module stays cheap, because numba itself is
+    not imported until then. Later runs do without numba altogether, if the function takes arrays, numbers and tuples
+    by position, returns a number or nothing, makes no array, and cannot raise.
     """
-
-    @cache
-    def dispatcher() -> Any:
-        return compile_function(rebind(function, "", callees(function)))
+    forms = _Forms(function)
+    chosen: dict[object, Callable[..., Any]] = {}
 
     @wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        with lock:
-            compiled = dispatcher()
-        return compiled(*args, **kwargs)  # type: ignore[no-any-return]
+        if kwargs:
+            return forms.dispatcher()(*args, **kwargs)  # type: ignore[no-any-return]
+        if (compiled := chosen.get(key := sketch(args))) is None:
+            compiled = chosen[key] = forms.for_arguments(args)
+        return compiled(*args)  # type: ignore[no-any-return]
 
-    call.dispatcher = dispatcher  # type: ignore[attr-defined]
+    call.forms = forms  # type: ignore[attr-defined]
     return call
 
 
-def callees(function: Callable[..., Any]) -> dict[str, Any]:
-    """The compiled forms of the `kernel` functions that a function calls."""
-    used = {name: function.__globals__.get(name) for name in function.__code__.co_names}
-    return {
-        name: value.dispatcher()
-        for name, value in used.items()
-        if inspect.isfunction(value) and hasattr(value, "dispatcher")
-    }
+class _Routines(NamedTuple):
+    module: str
 
 
-def rebind(function: Callable[..., Any], variant: str, names: dict[str, Any]) -> FunctionType:
-    """Copy a function with some of its globals replaced.
+def routines(module: str) -> Any:
+    """Stands for a module inside `kernel` functions, and imports it only to compile them.
 
-    numba files cached code under a function's name, so each variant gets a name of its own.
+    It is for a module of `routine` functions, which has to import numba.
     """
-    name = function.__name__ + variant
-    copy = FunctionType(
-        function.__code__, function.__globals__ | names, name, function.__defaults__, function.__closure__
-    )
-    copy.__qualname__ = name
+    return _Routines(module)
+
+
+class _Forms:
+    """The ways in which one function is compiled."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.bare = Bare(function, partial(linked, function, bare=True), partial(sources, function))
+        self._dispatchers: dict[bool, Any] = {}
+
+    def for_arguments(self, values: tuple[Any, ...]) -> Callable[..., Any]:
+        complete = len(values) == self.function.__code__.co_argcount and not os.environ.get("NUMBA_DISABLE_JIT")
+        entry = self.bare.entry(kinds) if complete and (kinds := kinds_of(values)) else None
+        return entry.call if entry else self.dispatcher()
+
+    def dispatcher(self, bare: bool = False) -> Any:
+        """numba's own. The `bare` one is only for bare functions to call."""
+        with compiling:
+            if bare not in self._dispatchers:
+                import numba
+
+                function = linked(self.function, bare)
+                self._dispatchers[bare] = numba.njit(**BARE_OPTIONS)(function) if bare else compile_function(function)
+            return self._dispatchers[bare]
+
+
+def linked(function: Callable[..., Any], bare: bool, names: dict[str, Any] | None = None) -> FunctionType:
+    """A copy in which kernels and `routines` are what numba can call, and which has these other globals."""
+    found = {
+        name: import_module(value.module) if isinstance(value, _Routines) else value.forms.dispatcher(bare)
+        for name, value in _globals(function).items()
+        if isinstance(value, _Routines) or _is_kernel(value)
+    }
+    scope = function.__globals__ | found | (names or {})
+    copy = FunctionType(function.__code__, scope, function.__name__, function.__defaults__, function.__closure__)
+    # numba files cached code under a function's name, and watches only the function's own file.
+    copy.__qualname__ = function.__name__ if bare else f"{function.__name__}_{digest(sources(function))}"
     return copy
 
 
-def digest(*parts: object) -> str:
-    """A variant name that changes with any of the parts, or with the source of a module among them."""
-    texts = [Path(inspect.getfile(p)).read_text("utf-8") if inspect.ismodule(p) else repr(p) for p in parts]
-    return "_" + hashlib.sha256("\0".join(texts).encode()).hexdigest()[:16]
+def sources(value: Any) -> object:
+    """All that the code of a function depends on, as far as can be seen from outside."""
+    if _is_kernel(value):
+        return sources(value.forms.function)
+    if isinstance(value, _Routines):
+        return file_digest(getattr(find_spec(value.module), "origin", ""))
+    if isinstance(value, FunctionType):
+        used = [*(cell.cell_contents for cell in value.__closure__ or ()), *_globals(value).values()]
+        # A plain function cannot be compiled unless it is registered with numba, and may call itself.
+        others = [
+            sources(each.__code__ if type(each) is FunctionType and not _is_kernel(each) else each) for each in used
+        ]
+        return sources(value.__code__), sources(value.__defaults__), others
+    if isinstance(value, CodeType):
+        return file_digest(value.co_filename), value.co_code, value.co_names, sources(value.co_consts)
+    if isinstance(value, tuple):
+        return [sources(each) for each in value]
+    if isinstance(value, np.ndarray):
+        return value.dtype.str, value.shape, value.tobytes()
+    return value if isinstance(value, int | float | str | np.generic) else None
 
 
-def compile_function(function: FunctionType, signature: Any = None, **options: Any) -> Any:
+def _is_kernel(value: object) -> bool:
+    return type(value) is FunctionType and isinstance(getattr(value, "forms", None), _Forms)
+
+
+def _globals(function: Callable[..., Any]) -> dict[str, Any]:
+    return {name: function.__globals__.get(name) for name in function.__code__.co_names}
+
+
+def compile_function(function: FunctionType) -> Any:
     """A cached numba dispatcher."""
     import numba
 
-    from vidfilt.native import code_cache
+    from vidfilt.native import numba_cache
 
-    _announce_compiling()
-    dispatcher = numba.njit(nogil=True, **OPTIONS, **options)(function)
-    code_cache.enable(dispatcher)
-    if signature is not None:
-        dispatcher.compile(signature)
-        dispatcher.disable_compile()
+    _announce_numba()
+    dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
+    numba_cache.enable(dispatcher)
     return dispatcher
 
 
@@ -92,26 +136,22 @@ def compile_callback(function: FunctionType, signature: Any) -> Any:
     """A cached C function."""
     from numba.core.ccallback import CFunc
 
-    from vidfilt.native import code_cache
+    from vidfilt.native import numba_cache
 
-    _announce_compiling()
+    _announce_numba()
     callback = CFunc(function, (signature.args, signature.return_type), {}, dict(OPTIONS))
-    code_cache.enable(callback)
+    numba_cache.enable(callback)
     callback.compile()
     return callback
 
 
 @cache
-def _announce_compiling() -> None:
+def _announce_numba() -> None:
     from numba.core import event
 
     class Announcer(event.Listener):  # type: ignore[misc]
-        said = False
-
         def on_start(self, _: object) -> None:
-            if not self.said:
-                self.said = True
-                log.info("Compiling filters for this processor. It is done once, and kept for later runs.")
+            announce_compiling()
 
         def on_end(self, _: object) -> None:
             pass

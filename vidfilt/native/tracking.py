@@ -1,42 +1,23 @@
 """The loops that find where each 8 x 8 cell of a picture lies in another, and fetch it from there.
 
 A cell moves as a whole, so its interpolation is separable and reads whole rows: no pixel is gathered.
-Importing this module imports numba.
 """
 
-from functools import reduce
-from operator import add
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
 from numpy.typing import NDArray
 
-from vidfilt.native.jit import kernel
-from vidfilt.native.vectors import (
-    FLOATS,
-    I64,
-    INDEX,
-    SCALAR,
-    VOID,
-    Emitter,
-    Vector,
-    advance,
-    floats_at,
-    on_stack,
-    routine,
-)
+from vidfilt.native.jit import kernel, routines
 
+simd = routines("vidfilt.native.cells")
 Floats = NDArray[np.float32]
 
 CELL = 8
 RIM = 16  # pixels round the picture that is aligned to, so that its cells can hang over the edge
 PHASES = 64  # places between two pixels
-AHEAD = 64  # pixels along a row that are asked for before they are needed
 TRIES = 8  # candidates for a cell
 FITS = np.float32(0.08)  # a mismatch this small, against the gradients' power, ends the search for a better one
-DISTINCT = 0.6  # pixels by which a candidate must differ from those already tried
 DOUBT = np.float32(1.2)  # how much better than the expected vector another must fit
 SETTLED = np.float32(0.2)  # a step this short needs no other after it
 GAIN = np.float32(0.8)  # central differences understate fine gradients, which makes a full step overshoot
@@ -59,67 +40,6 @@ def lanczos(taps: int) -> Floats:
 
 
 SHORT, LONG = lanczos(4), lanczos(6)
-
-
-def _rows(code: Emitter, pointer: Any, stride: Any, count: int) -> list[Any]:
-    return [code.at(pointer, stride, row) for row in range(count)]
-
-
-def _interpolator(size: int, taps: int) -> Any:
-    @routine(size, VOID, FLOATS, INDEX, FLOATS, FLOATS, FLOATS, INDEX)
-    def interpolate(code: Emitter, source: Any, stride: Any, down: Any, across: Any, result: Any, pitch: Any) -> None:
-        weights = [code.broadcast(across, tap) for tap in range(taps)]
-        starts = _rows(code, source, stride, size + taps - 1)
-        for start in starts[-size:]:  # the processor follows no more than a few rows by itself
-            code.prefetch(code.at(start, AHEAD))
-        rows = [code.dot(weights, [code.load(start, tap) for tap in range(taps)]) for start in starts]
-        weights = [code.broadcast(down, tap) for tap in range(taps)]
-        for y, start in enumerate(_rows(code, result, pitch, size)):
-            code.store(start, 0, code.dot(weights, rows[y : y + taps]))
-
-    return interpolate
-
-
-rough_cell, fine_cell, half_cell = _interpolator(CELL, 4), _interpolator(CELL, 6), _interpolator(CELL // 2, 4)
-scratch = on_stack(types.float32, 4 * CELL * CELL)
-
-
-def _gradients(code: Emitter, here: Any, stride: Any) -> tuple[list[Vector], list[Vector], list[Vector]]:
-    """A cell's rows, and twice their slopes down and across."""
-    starts = _rows(code, code.at(here, stride, -1), stride, CELL + 2)
-    rows = [code.load(start) for start in starts]
-    down = [below - above for above, below in zip(rows, rows[2:], strict=False)]
-    return rows[1:-1], down, [code.load(start, 1) - code.load(start, -1) for start in starts[1:-1]]
-
-
-@routine(CELL, types.UniTuple(SCALAR, 5), FLOATS, INDEX)
-def structure(code: Emitter, here: Any, stride: Any) -> list[Any]:
-    """The sums yy, xy, xx, y and x of a cell's gradients."""
-    _, y, x = _gradients(code, here, stride)
-    for start in _rows(code, here, stride, CELL):
-        code.prefetch(code.at(start, AHEAD))
-    return code.totals([code.dot(y, y), code.dot(x, y), code.dot(x, x), reduce(add, y), reduce(add, x)])
-
-
-@routine(CELL, types.UniTuple(SCALAR, 4), FLOATS, INDEX, FLOATS)
-def difference(code: Emitter, here: Any, stride: Any, there: Any) -> list[Any]:
-    """The sums tt, yt, xt and t of a cell's difference from another."""
-    rows, y, x = _gradients(code, here, stride)
-    t = [row - code.load(there, CELL * n) for n, row in enumerate(rows)]
-    return code.totals([code.dot(t, t), code.dot(y, t), code.dot(x, t), reduce(add, t)])
-
-
-@routine(TRIES, INDEX, FLOATS, SCALAR, SCALAR)
-def distant(code: Emitter, tries: Any, dy: Any, dx: Any) -> Any:
-    """A bit for each candidate that is distinct from a vector. None is, if either is NaN."""
-    apart = [code.load(tries) - code.splat(dy), code.load(tries, TRIES) - code.splat(dx)]
-    far = code.builder.fcmp_ordered(">", code.dot(apart, apart).value, code.constant(DISTINCT**2))
-    return code.builder.zext(code.builder.bitcast(far, ir.IntType(TRIES)), I64)
-
-
-@routine(1, INDEX, INDEX)
-def lowest_bit(code: Emitter, bits: Any) -> Any:
-    return code.builder.cttz(bits, ir.IntType(1)(0))
 
 
 @kernel
@@ -161,8 +81,8 @@ def search(
     """
     (height, width), stride = there.shape, here.shape[1]
     rows, columns = guesses.shape[:2]
-    pixels, table = floats_at(there.ctypes.data, 0), floats_at(weights.ctypes.data, 0)
-    tries, edge, patch = scratch(), scratch(), scratch()
+    pixels, table = simd.floats_at(there.ctypes.data, 0), simd.floats_at(weights.ctypes.data, 0)
+    tries, edge, patch = simd.scratch(), simd.scratch(), simd.scratch()
     for i in range(rows):
         top = places[0] + CELL * i
         upper, lower = max((top - places[2]) >> 3, 0), min((top + CELL - 1 - places[2]) >> 3, rows - 1)
@@ -176,19 +96,19 @@ def search(
                 others = a, d, b, c, found[axis, i + 1, j], found[axis, i, j + 1], ZERO
                 for n in range(1, TRIES):
                     tries[axis * TRIES + n] = others[n - 1]
-            cell = floats_at(here.ctypes.data, (top + RIM) * stride + left + RIM)
-            yy, xy, xx, y, x = structure(cell, stride)
+            cell = simd.floats_at(here.ctypes.data, (top + RIM) * stride + left + RIM)
+            yy, xy, xx, y, x = simd.structure(cell, stride)
             yy, xy, xx = yy - LEVEL * y * y, xy - LEVEL * x * y, xx - LEVEL * x * x
             best, mismatch, dy, dx, pull_y, pull_x = np.float32(np.inf), ONE, ZERO, ZERO, ZERO, ZERO
             untried, try_y, try_x, stepped = (1 << TRIES) - 1, tries[0], tries[TRIES], False
             while True:
                 (row, down), (column, across) = locate(top, try_y, 4), locate(left, try_x, 4)
-                source, pitch = advance(pixels, row * width + column), width
+                source, pitch = simd.advance(pixels, row * width + column), width
                 if not (0 <= row <= height - CELL - 3 and 0 <= column <= width - CELL - 3):
                     source, pitch = edge, CELL + 3
                     copy_clamped(pixels, height, width, row, column, pitch, edge)
-                rough_cell(source, pitch, advance(table, down), advance(table, across), patch, CELL)
-                tt, yt, xt, t = difference(cell, stride, patch)
+                simd.rough_cell(source, pitch, simd.advance(table, down), simd.advance(table, across), patch, CELL)
+                tt, yt, xt, t = simd.difference(cell, stride, patch)
                 tt = tt - LEVEL * t * t + np.float32(0.01)
                 cost = tt if untried & 1 or stepped else tt * DOUBT
                 if cost < (mismatch if stepped else best):
@@ -196,9 +116,9 @@ def search(
                     pull_y, pull_x = (GAIN + GAIN) * (yt - LEVEL * y * t), (GAIN + GAIN) * (xt - LEVEL * x * t)
                 if stepped:
                     break
-                untried &= distant(tries, try_y, try_x)
+                untried &= simd.distant(tries, try_y, try_x)
                 if untried and mismatch > FITS * (yy + xx):
-                    n = lowest_bit(untried)
+                    n = simd.lowest_bit(untried)
                     try_y, try_x = tries[n], tries[TRIES + n]
                     continue
                 a, d = yy + PRIOR * mismatch, xx + PRIOR * mismatch
@@ -252,25 +172,29 @@ def warp(
     (height, width), (rows, columns), taps = plane.shape, result.shape, table.shape[1]
     size = CELL if taps > 4 else CELL // 2
     tall, wide = min(cells[2], size), min(cells[3], size)
-    pixels, weights = floats_at(plane.ctypes.data, 0), floats_at(table.ctypes.data, 0)
+    pixels, weights = simd.floats_at(plane.ctypes.data, 0), simd.floats_at(table.ctypes.data, 0)
     scale_y, scale_x, reach = np.float32(cells[2] / CELL), np.float32(cells[3] / CELL), size + taps - 1
-    edge, patch = scratch(), scratch()
+    edge, patch = simd.scratch(), simd.scratch()
     for y in range(-((top - cells[0]) % tall), rows, tall):
         i, start = (top + y - cells[0]) // cells[2], (left - cells[1]) // wide
         for count, x in enumerate(range(-((left - cells[1]) % wide), columns, wide)):
             j = (start + count) >> (cells[3] > wide)
             row, down = locate(top + y, vectors[i, j, 0] * scale_y, taps)
             column, across = locate(left + x, vectors[i, j, 1] * scale_x, taps)
-            source, stride = advance(pixels, row * width + column), width
+            source, stride = simd.advance(pixels, row * width + column), width
             if not (0 <= row <= height - reach and 0 <= column <= width - reach):
                 source, stride = edge, reach
                 copy_clamped(pixels, height, width, row, column, reach, edge)
             inside = 0 <= y <= rows - size and 0 <= x <= columns - size
-            target, pitch = (floats_at(result.ctypes.data, y * columns + x), columns) if inside else (patch, size)
+            target, pitch = (simd.floats_at(result.ctypes.data, y * columns + x), columns) if inside else (patch, size)
             if taps > 4:
-                fine_cell(source, stride, advance(weights, down), advance(weights, across), target, pitch)
+                simd.fine_cell(
+                    source, stride, simd.advance(weights, down), simd.advance(weights, across), target, pitch
+                )
             else:
-                half_cell(source, stride, advance(weights, down), advance(weights, across), target, pitch)
+                simd.half_cell(
+                    source, stride, simd.advance(weights, down), simd.advance(weights, across), target, pitch
+                )
             for m in range(max(-y, 0), 0 if inside else min(tall, rows - y)):
                 for n in range(max(-x, 0), min(wide, columns - x)):
                     result[y + m, x + n] = patch[m * size + n]

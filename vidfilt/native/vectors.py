@@ -10,21 +10,13 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, config
-from numba.core.codegen import get_host_cpu_features
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 FLOATS, ADDRESSES = types.CPointer(types.float32), types.CPointer(types.intp)
 VOID, INDEX, SCALAR = types.void, types.intp, types.float32
-I32, I64 = ir.IntType(32), ir.IntType(64)
+I8, I32, I64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 FUSABLE = ("contract", "nsz")
-
-
-def native_lanes() -> int:
-    """How many floats fit a register of the processor that numba compiles for."""
-    features = config.CPU_FEATURES if config.CPU_FEATURES is not None else get_host_cpu_features()
-    enabled = features.split(",")
-    return 16 if "+avx512f" in enabled else 8 if "+avx" in enabled else 4
 
 
 @dataclass(frozen=True)
@@ -112,20 +104,21 @@ class Emitter:
         return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), [a, b, c])
 
     def at(self, pointer: Any, index: Any, times: int = 1) -> Any:
-        """The address `index * times` floats after a pointer."""
+        """The address `index * times` elements after a pointer."""
         offset = I64(index * times) if isinstance(index, int) else self.builder.mul(index, I64(times))
         return self.builder.gep(pointer, [offset])
 
     def element(self, array: Any, *place: Any) -> tuple[Any, Any]:
-        """The address of `array[place]` in a C-contiguous float32 array, and the length of a row."""
+        """The address of `array[place]` in a C-contiguous array, and the length of a row."""
         sizes, index = cgutils.unpack_tuple(self.builder, array.shape), I64(0)
         for size, step in zip_longest(sizes, place, fillvalue=I64(0)):
             index = self.builder.add(self.builder.mul(index, size), step)
         return self.builder.gep(array.data, [index]), sizes[-1]
 
-    def address(self, table: Any, index: int) -> Any:
-        """The floats that an entry of a table of addresses points to."""
-        return self.builder.inttoptr(self.builder.load(self.at(table, index)), ir.FloatType().as_pointer())
+    def address(self, table: Any, index: int, size: int = 4) -> Any:
+        """The floats that an entry of a table of addresses points to. With a `size` of 1, the bytes."""
+        kind = I8 if size == 1 else ir.FloatType()
+        return self.builder.inttoptr(self.builder.load(self.at(table, index)), kind.as_pointer())
 
     def running_sum(self) -> Any:
         """The address of a vector of zeros, which LLVM keeps in a register."""
@@ -134,10 +127,16 @@ class Emitter:
         return memory
 
     def _read(self, pointer: Any, index: int, kind: Any) -> Any:
-        return self.builder.load(self.builder.bitcast(self.at(pointer, index), kind.as_pointer()), align=4)
+        return self.builder.load(self.builder.bitcast(self.at(pointer, index), kind.as_pointer()), align=1)
 
     def load(self, pointer: Any, index: int = 0) -> Vector:
-        return Vector(self, self._read(pointer, index, self.type))
+        """From floats, or from unsigned bytes."""
+        if pointer.type.pointee != I8:
+            return Vector(self, self._read(pointer, index, self.type))
+        whole = self.builder.zext(
+            self._read(pointer, index, ir.VectorType(I8, self.lanes)), ir.VectorType(I32, self.lanes)
+        )
+        return Vector(self, self.builder.sitofp(whole, self.type))
 
     def store(self, pointer: Any, index: int, vector: Vector) -> None:
         self.builder.store(vector.value, self.builder.bitcast(self.at(pointer, index), self.type.as_pointer()), align=4)
@@ -187,9 +186,9 @@ class Emitter:
 
     def prefetch(self, pointer: Any) -> None:
         """Ask for a cache line. Any address is safe."""
-        kind = ir.FunctionType(ir.VoidType(), [pointer.type, I32, I32, I32])
+        kind = ir.FunctionType(ir.VoidType(), [I8.as_pointer(), I32, I32, I32])
         function = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")
-        self.builder.call(function, [pointer, I32(0), I32(2), I32(1)])
+        self.builder.call(function, [self.builder.bitcast(pointer, kind.args[0]), I32(0), I32(2), I32(1)])
 
     def total(self, vector: Vector) -> Any:
         """The sum of a vector's lanes."""
@@ -261,9 +260,16 @@ def on_stack(kind: Any, count: int) -> Any:
     return intrinsic(lambda _: (types.CPointer(kind)(), lower))
 
 
-@routine(1, FLOATS, types.intp, types.intp)
-def floats_at(code: Emitter, address: Any, index: Any) -> Any:
-    return code.at(code.builder.inttoptr(address, ir.FloatType().as_pointer()), index)
+def reader_of(kind: Any) -> Any:
+    """A routine that gives a pointer to numbers of some kind, from an address and an index."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.gep(builder.inttoptr(values[0], context.get_data_type(kind).as_pointer()), [values[1]])
+
+    return intrinsic(lambda _, address, index: (types.CPointer(kind)(INDEX, INDEX), lower))
+
+
+floats_at = reader_of(SCALAR)
 
 
 @routine(1, FLOATS, FLOATS, types.intp)

@@ -10,7 +10,7 @@ import numpy as np
 from vidfilt.core.clip import Clip, fed_by
 from vidfilt.core.frame import Format, Frame
 from vidfilt.core.motion import Motion
-from vidfilt.core.planes import Plane
+from vidfilt.core.planes import Samples
 
 
 @dataclass(frozen=True)
@@ -45,14 +45,13 @@ def split(clip: Clip) -> list[Clip]:
     format = replace(clip.format, height=-(-clip.format.height // 2), field_order="progressive")
 
     def take(parity: int, frame: Frame) -> Frame:
-        def lines(plane: Plane, shape: tuple[int, int]) -> Plane:
+        def lines(plane: Samples, shape: tuple[int, int]) -> Samples:
             own = np.arange(min(parity, len(plane) - 1), len(plane), 2)
             return plane[own[np.minimum(np.arange(shape[0]), len(own) - 1)]]
 
         kept = frame.note(_FieldNotes)
-        return replace(
-            frame,
-            planes=tuple(map(lines, frame.planes, format.plane_shapes)),
+        return frame.replace(
+            planes=tuple(map(lines, frame.samples, format.plane_shapes)),
             alpha=None if frame.alpha is None else lines(frame.alpha, format.plane_shapes[0]),
             notes=kept.of_field(parity, frame.notes) if kept else frame.notes,
         )
@@ -65,13 +64,12 @@ def weave(fields: Sequence[Clip], whole: Format) -> Clip:
     height = 2 * fields[0].format.height - whole.height % 2
     format = replace(fields[0].format, height=height, field_order=whole.field_order)
 
-    def lines(top: Plane, bottom: Plane, shape: tuple[int, int]) -> Plane:
+    def lines(top: Samples, bottom: Samples, shape: tuple[int, int]) -> Samples:
         return np.stack([top, bottom], axis=1).reshape(-1, shape[1])[: shape[0]]
 
     def join(top: Frame, bottom: Frame) -> Frame:
-        return replace(
-            top,
-            planes=tuple(map(lines, top.planes, bottom.planes, format.plane_shapes)),
+        return top.replace(
+            planes=tuple(map(lines, top.samples, bottom.samples, format.plane_shapes)),
             alpha=None
             if top.alpha is None or bottom.alpha is None
             else lines(top.alpha, bottom.alpha, format.plane_shapes[0]),

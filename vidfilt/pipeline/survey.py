@@ -119,7 +119,7 @@ def _sample(
                 part = spans.for_result(nodes, stretch)
                 clip = reading.enter_context(tried(part, job_for(spans.source_span(part), index, job)))
             for frame in islice((frame for frame in clip if frame.index >= start), length):
-                yield replace(frame, starts_scene=True) if frame.index == start else frame
+                yield frame.replace(starts_scene=True) if frame.index == start else frame
 
 
 def _leading_to(last: Node, nodes: Sequence[Node]) -> list[Node]:

@@ -14,7 +14,7 @@ from typing import Any
 from vidfilt.core.clip import Clip, fed_by
 from vidfilt.core.errors import StageError, VidfiltError
 from vidfilt.core.frame import Format, Frame
-from vidfilt.core.planes import prepare_planes, release_spare_planes
+from vidfilt.core.planes import release_spare_planes
 from vidfilt.native import threads
 from vidfilt.pipeline import fields, spans
 from vidfilt.pipeline.gating import gated
@@ -24,7 +24,6 @@ from vidfilt.stages.job import Job, Seat
 from vidfilt.stages.surveyor import Surveyor, awaits_survey
 
 MAX_READ_AHEAD = 3
-_MOST_PREPARED = 64  # planes; a stage that holds more may keep them in arrays of its own
 _LEEWAY = 3  # times its context that a stage may read ahead, as one does that works in long steps
 
 Watcher = Callable[[Wire, Iterator[Frame]], Iterator[Frame]]  # wraps the frames that each stage gives
@@ -74,7 +73,7 @@ def wired(nodes: Sequence[Node], job: Job, watcher: Watcher | None = None, brief
 
     try:
         job._wiring.add(True)
-        result = context.run(_Wiring(_fused(nodes), job, crew, watcher).connect, brief)
+        result = context.run(_Wiring(_fused(nodes), job, crew, watcher).connect)
         job._wiring.clear()
         yield Clip(result.format, frames(iter(result)))
     finally:
@@ -106,24 +105,16 @@ class _Wiring:
         self.lag: list[tuple[int, Format]] = []
         self.held: list[Holding] = []
 
-    def connect(self, brief: bool) -> Clip:
+    def connect(self) -> Clip:
         for number, node in self.nodes.items():
             self._connect(number, node)
         check_fit(self.held)
-        if self.job.threads > 1 and not brief:
-            self.crew.submit(self._prepare_memory, self.held[0].format)
         fastest = max(format.rate for _, format in self.lag)
         self.crew.backlog_limit = float(sum(frames * fastest / format.rate for frames, format in self.lag))
         if any(node.wanted for node in self.nodes.values()):
             self.crew.backlog_limit *= 2  # a branch also holds the margin that it has yet to skip
         ends: list[Clip] = [self.streams[wire].pop().as_frames().parts[0] for wire in self.ends]
         return Clip(ends[-1].format, _in_step(ends))
-
-    def _prepare_memory(self, format: Format) -> None:
-        """Fresh pages are slow to come by, and a core is idle while the first frame waits for numba to load."""
-        count = sum(each.count for each in self.held if each.format.plane_shapes == format.plane_shapes)
-        for _ in prepare_planes(format.plane_shapes[0], min(count, format.frame_count or count, _MOST_PREPARED)):
-            self.crew.check()
 
     def _connect(self, number: int, node: Node) -> None:
         inputs = [self.streams[wire].pop() if wire else None for wire in node.inputs]
@@ -190,7 +181,7 @@ class _Wiring:
                 for frame in clip:
                     if not isinstance(frame, Frame):
                         raise TypeError(f"it gave {type(frame).__name__} in place of a Frame; see Frame.with_planes")
-                    if (shapes := tuple(plane.shape for plane in frame.planes)) != clip.format.plane_shapes:
+                    if (shapes := tuple(plane.shape for plane in frame.samples)) != clip.format.plane_shapes:
                         raise ValueError(f"it gave planes of {shapes} in a clip that is {clip.format}")
                     self.crew.check()
                     yield frame

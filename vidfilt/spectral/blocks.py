@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from vidfilt.core.frame import Format, Frame
+from vidfilt.core.frame import Format, Frame, common_samples
 from vidfilt.core.motion import Motion
 from vidfilt.core.noise import NoiseProfile, PlaneNoise
-from vidfilt.core.planes import Plane
+from vidfilt.core.planes import Plane, Samples
 from vidfilt.native import jit
 from vidfilt.spectral import kernel, reference, tracks
 from vidfilt.spectral.reference import Coefficients
@@ -55,27 +55,40 @@ class Blocks:
     def pixels(self) -> list[Plane]:
         return [frame.planes[self.plane] for frame in self.frames]
 
+    @property
+    def samples(self) -> list[Samples]:
+        """The same as `pixels`, but left as bytes if every frame holds them so."""
+        return common_samples(self.frames, self.plane)
+
     def coefficients(self) -> Coefficients:
         """[block, kt, ky, kx], by NumPy."""
-        return reference.analyse(self.transform, self.pixels, self.origins)[0]
+        return reference.analyse(self.transform, self.samples, self.origins)[0]
 
     def powers(self) -> Plane:
         """The coefficients' squared magnitudes, by the fast kernel."""
         if not kernel.supports(self.transform):
             return np.asarray(np.abs(self.coefficients()) ** 2, np.float32)
-        return kernel.Kernel(self.transform, self.pixels).powers(self.origins)
+        return kernel.Kernel(self.transform, self.samples).powers(self.origins)
 
     def brightness(self) -> Plane:
         """Each block's mean in the middle frame: of the luma, or for RGB of its own plane."""
         return self._mean_by_brightness(_CODES)
 
     def _mean_by_brightness(self, table: Plane, first: float = 0, step: float = 1) -> Plane:
-        planes = self.frames[len(self.frames) // 2].planes
+        planes = self.frames[len(self.frames) // 2].samples
         guide = planes[self.plane if self.format.family == "rgb" else 0]
         zoom = np.rint(np.divide(guide.shape, planes[self.plane].shape)).astype(np.int32)
         corners = self.origins[:, self.origins.shape[1] // 2] * zoom
         height, width = (zoom * self.transform.block).tolist()
-        return box_means(guide, corners, height, width, table, np.float32(first), np.float32(1 / step))
+        means = np.empty(len(self), np.float32)
+        box_means(
+            guide, np.ascontiguousarray(corners), height, width, table, np.float32(first), np.float32(1 / step), means
+        )
+        return means
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return self.frames[0].samples[self.plane].shape
 
     @cached_property
     def _noise(self) -> PlaneNoise:
@@ -85,7 +98,7 @@ class Blocks:
     @cached_property
     def noise(self) -> Plane:
         """The noise's expected power at each [kt, ky, kx], before `noise_scales`."""
-        return self.transform.noise_power(self._noise, [f.index for f in self.frames], self.pixels[0].shape)
+        return self.transform.noise_power(self._noise, [f.index for f in self.frames], self._shape)
 
     @cached_property
     def noise_scales(self) -> Plane:
@@ -99,7 +112,7 @@ class Blocks:
         if noise.map is None:
             return scales
         # The map is smooth, so it is read at every few pixels.
-        shape, half = self.pixels[0].shape, self.transform.block // 2
+        shape, half = self._shape, self.transform.block // 2
         stride = max(1, min(np.floor_divide(shape, noise.map.shape)) // 4)
         fine = noise.map_at(*((np.arange(0, size, stride) + stride / 2) / size for size in shape))
         rows, columns = (self.origins[:, self.origins.shape[1] // 2].T + half) // stride
@@ -117,10 +130,10 @@ class Blocks:
 
 @jit.kernel
 def box_means(
-    plane: Plane, corners: Origins, height: int, width: int, table: Plane, first: np.float32, zoom: np.float32
-) -> Plane:
+    plane: Samples, corners: Origins, height: int, width: int, table: Plane, first: np.float32, zoom: np.float32,
+    means: Plane,
+) -> None:  # fmt: skip
     """Means of `table[(brightness - first) * zoom]` at 4 x 4 places in each box. The plane's rim extends outwards."""
-    means = np.empty(len(corners), np.float32)
     last_row, last_column = plane.shape[0] - 1, plane.shape[1] - 1
     for b in range(len(corners)):
         total = np.float32(0)
@@ -129,8 +142,7 @@ def box_means(
             for j in range(4):
                 x = min(max(corners[b, 1] + (2 * j + 3) * width // 12, 0), last_column)
                 # Two pixels on a diagonal, so that noise moves the brightness less.
-                pair = plane[y, x] + plane[max(y - 1, 0), max(x - 1, 0)]
+                pair = np.float32(plane[y, x]) + np.float32(plane[max(y - 1, 0), max(x - 1, 0)])
                 place = (pair * np.float32(0.5) - first) * zoom + np.float32(0.5)
                 total += table[min(max(int(place), 0), len(table) - 1)]
         means[b] = total / 16
-    return means

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vidfilt.core.planes import Plane, new_plane
+from vidfilt.core.planes import Plane, Samples, new_plane
 from vidfilt.spectral import kernel, reference
 from vidfilt.spectral.blocks import Blocks
 from vidfilt.spectral.transform import Origins, Transform
@@ -14,7 +14,7 @@ class Canvas:
     They are worked out at the end, from where the blocks were.
     """
 
-    def __init__(self, source: Plane, transform: Transform) -> None:
+    def __init__(self, source: Samples, transform: Transform) -> None:
         self.source, self.transform = source, transform
         self.total: Plane | None = None
         self._loops = kernel if transform.block in kernel.BLOCKS else reference
@@ -42,7 +42,7 @@ class Canvas:
         transform = self.transform
         self._untouched += float(transform.fades[2, t] * transform.windows[2].sum()) / transform.hop**2
 
-    def pixels(self, with_means: bool) -> Plane:
+    def pixels(self, with_means: bool) -> Samples:
         if self.total is None:
             return self.source
         return self._normalised(self.total, float(with_means))

@@ -28,7 +28,7 @@ class Focus:
         if self.area is None:
             return np.ones(len(blocks), np.bool_)
         left, top, width, height = self.area
-        planes, size = blocks.frames[0].planes, blocks.transform.block
+        planes, size = blocks.frames[0].samples, blocks.transform.block
         down, across = np.rint(np.divide(planes[0].shape, planes[blocks.plane].shape)).astype(int).tolist()
         moments = {t % blocks.origins.shape[1] for t, frame in enumerate(blocks.frames) if frame.index in self.frames}
         tops, lefts = blocks.origins[:, sorted(moments)].T

@@ -18,7 +18,8 @@ def hole_fillers(origins: Origins, shape: tuple[int, ...], transform: Transform,
     near = np.ascontiguousarray(origins.swapaxes(0, 1)[middle - reach : middle + reach + 1 : 2])
     covered = np.zeros((len(near), -(-shape[0] // cell), -(-shape[1] // cell)), np.bool_)
     rim = int(np.argmax(transform.edges[2] >= FAINT * transform.edges[2].max()))
-    holes = _find_holes(near, covered, transform.block, rim, cell, tops, lefts, transform.hop)
+    room = np.empty((covered.size, 3), np.int32)
+    holes = room[: _find_holes(near, covered, transform.block, rim, cell, tops, lefts, transform.hop, room)]
     return origins[holes[:, 0]] + holes[:, None, 1:]
 
 
@@ -43,13 +44,16 @@ def _find_holes(
     tops: Origins,
     lefts: Origins,
     hop: int,
-) -> Origins:
-    """From [frame, block, 2] to [hole, (block, dy, dx)]: that block's track, so shifted, covers the hole."""
+    holes: Origins,
+) -> int:
+    """From [frame, block, 2] to [hole, (block, dy, dx)]: that block's track, so shifted, covers the hole.
+
+    It returns their number.
+    """
     depth, count = origins.shape[:2]
     for t in range(depth):
         for b in range(count):
             _cover(covered, t, origins[t, b, 0], origins[t, b, 1], block, rim, cell)
-    holes = np.empty((covered.size, 3), np.int32)
     found = 0
     for n in range(depth):
         t = n // 2 if n % 2 else depth - 1 - n // 2  # the outer frames first: their holes are the widest
@@ -65,4 +69,4 @@ def _find_holes(
                 found += 1
                 for k in range(depth):
                     _cover(covered, k, origins[k, model, 0] + dy, origins[k, model, 1] + dx, block, rim, cell)
-    return holes[:found]
+    return found

@@ -1,19 +1,25 @@
 """The fused kernel: compiles the block loops for a transform, and calls them on arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vidfilt.core.planes import Plane, new_plane
+from vidfilt.core.planes import Plane, Samples, new_plane
 from vidfilt.native import jit
+from vidfilt.native.bare import Bare, file_digest, native_lanes
+from vidfilt.native.kinds import Array, Kind
+from vidfilt.spectral import loops
 from vidfilt.spectral.rules import Gain, compile_rule
 from vidfilt.spectral.transform import Origins, Transform
 
 BLOCKS, DEPTHS = (4, 8, 16, 32), (1, 2, 4, 8, 16, 32)
+_SOURCES = "butterflies", "kernel", "loops", "passes", "patch_passes", "rule_passes"
 _NOTHING = np.zeros(0, np.float32)
 
 
@@ -21,44 +27,41 @@ def supports(transform: Transform) -> bool:
     return transform.block in BLOCKS and transform.depth in DEPTHS
 
 
-@cache
-def lanes() -> int:
-    from vidfilt.native.vectors import native_lanes
-
-    return native_lanes()
-
-
-@cache
-def _compile(name: str, lanes: int, size: int, depth: int, cosine: bool) -> Any:
-    from numba import types
-
-    from vidfilt.native import vectors
-    from vidfilt.spectral import butterflies, loops, passes, patch_passes, rule_passes
-
-    def array(kind: Any, axes: int, layout: str = "C") -> Any:
-        return types.Array(kind, axes, layout, readonly=True)
-
-    f32, index, flag, places = types.float32, types.intp, types.boolean, array(types.int32, 2, "A")
-    signatures = {
-        "filter_blocks": (
-            *(array(index, 1), array(index, 1), index, index, array(types.int32, 3, "A"), array(f32, 1)),
-            *(array(f32, 1), array(f32, 2), array(f32, 1), flag, flag, index, *[array(f32, 1)] * 4, f32[::1], f32[::1]),
-        ),
-        "normalise": (
-            *(f32[:, ::1], array(types.int32, 2), array(f32, 1), array(f32, 1), array(f32, 2), f32, f32),
-            *(f32[:, ::1], types.int32[::1]),
-        ),
-        "add_advantage": (array(f32, 2), array(f32, 2), places, places, f32[::1]),
+def _kinds(name: str, samples: str) -> list[Kind]:
+    index, flag, single = "int64", "bool", "float32"
+    table, addresses, places, picture = Array(single, 1), Array(index, 1), Array("int32", 2, "A"), Array(samples, 2)
+    result, rows = Array(single, 1, writeable=True), Array(single, 2, writeable=True)
+    kinds: dict[str, list[Kind]] = {
+        "filter_blocks": [
+            *(addresses, addresses, index, index, Array("int32", 3, "A"), table, table, Array(single, 2), table),
+            *(flag, flag, index, table, table, table, table, result, result),
+        ],
+        "normalise": [
+            *(rows, Array("int32", 2), table, table, picture, single, single, rows),
+            Array("int32", 1, writeable=True),
+        ],
+        "add_advantage": [picture, picture, places, places, result],
     }
-    names = patch_passes.patch_passes(size, lanes) | passes.transform_passes(size, depth, cosine, lanes)
-    names["call_rule"] = rule_passes.call_rule
-    variant = jit.digest(size, depth, cosine, lanes, butterflies, passes, patch_passes, rule_passes, vectors)
-    return jit.compile_function(jit.rebind(getattr(loops, name), variant, names), signatures[name], _nrt=False)
+    return kinds[name]
 
 
-def _loop(name: str, size: int, depth: int = 1, cosine: bool = False) -> Any:
-    with jit.lock:
-        return _compile(name, min(lanes(), size), size, depth, cosine)
+@cache
+def _loop(name: str, size: int, samples: np.dtype[Any], depth: int = 1, cosine: bool = False) -> Callable[..., None]:
+    """One of `loops`, for blocks of some shape and pictures of some type."""
+    template, width = getattr(loops, name), min(native_lanes(), size)
+
+    def prepared() -> FunctionType:
+        from vidfilt.spectral import passes, patch_passes, rule_passes
+
+        names = patch_passes.patch_passes(size, width, samples.itemsize) | {"call_rule": rule_passes.call_rule}
+        return jit.linked(template, True, names | passes.transform_passes(size, depth, cosine, width, samples.itemsize))
+
+    def sources() -> object:
+        return [file_digest(Path(__file__).with_name(f"{each}.py")) for each in _SOURCES]
+
+    return Bare(template, prepared, sources, (size, depth, cosine, width, samples.name)).taking(
+        _kinds(name, samples.name)
+    )
 
 
 def _table(values: ArrayLike) -> Plane:
@@ -84,7 +87,7 @@ class Rule:
         values = gain.values()
         tables = {name: np.broadcast_to(v, noise.shape).swapaxes(1, 2) for name, v in values.items() if np.ndim(v)}
         return cls(
-            compile_rule(gain.rule, frozenset(tables), noise.shape[-1]).address,
+            compile_rule(gain.rule, frozenset(tables), noise.shape[-1]),
             _table(noise.swapaxes(1, 2)),
             _table(noise.sum(axis=(1, 2)) * np.asarray(gain.gate)),
             _table([v for name, v in values.items() if name not in tables]),  # type: ignore[arg-type]
@@ -95,14 +98,16 @@ class Rule:
 class Kernel:
     """The kernel, set up for one block's worth of frames."""
 
-    def __init__(self, transform: Transform, planes: Sequence[Plane], sums: Sequence[Plane] | None = None) -> None:
+    def __init__(self, transform: Transform, planes: Sequence[Samples], sums: Sequence[Plane] = ()) -> None:
         self._transform, self._shape = transform, planes[0].shape
         self._held = [*planes, *(sums or planes)]
-        if not all(p.shape == self._shape and p.dtype == np.float32 and p.flags.c_contiguous for p in self._held):
+        samples = planes[0].dtype if planes[0].dtype == np.uint8 else np.dtype(np.float32)
+        alike = all(p.dtype == samples for p in planes) and all(p.dtype == np.float32 for p in sums)
+        if not (alike and all(p.shape == self._shape and p.flags.c_contiguous for p in self._held)):
             raise ValueError("the planes of a block must be contiguous float32 arrays of one shape")
-        self._sources, self._sums = np.array([p.ctypes.data for p in self._held], np.intp).reshape(2, transform.depth)
+        self._sources, self._sums = np.array([p.ctypes.data for p in self._held], np.int64).reshape(2, transform.depth)
         self._windows = _table(transform.windows)
-        self._filter = _loop("filter_blocks", transform.block, transform.depth, transform.cosine)
+        self._filter = _loop("filter_blocks", transform.block, samples, transform.depth, transform.cosine)
 
     def filter(self, origins: Origins, rule: Rule, noise_scales: Plane, restore_means: bool) -> Plane:
         """Add the shrunk blocks to the sums, and return their means."""
@@ -138,16 +143,16 @@ class Kernel:
 
 
 def normalise(
-    transform: Transform, total: Plane, origins: Origins, levels: Plane, source: Plane, share: float, fallback: float
+    transform: Transform, total: Plane, origins: Origins, levels: Plane, source: Samples, share: float, fallback: float
 ) -> None:
     """As `reference.normalise`."""
-    from vidfilt.spectral.patch_passes import BATCH
-
     size, (height, width) = transform.block, total.shape
     stride = (width + 3 * size) // 32 * 32 + 48  # an odd number of cache lines
-    work = _table(np.zeros((size + 2 * BATCH) * stride, np.float32)).reshape(-1, stride)
+    work = _table(np.zeros((size + 2 * loops.BATCH) * stride, np.float32)).reshape(-1, stride)
     lists = np.full(len(origins) + height + size, -1, np.int32)
-    _loop("normalise", size)(total, origins, levels, transform.edges[2], source, share, fallback, work, lists)
+    _loop("normalise", size, source.dtype)(
+        total, origins, levels, transform.edges[2], source, share, fallback, work, lists
+    )
 
 
 def spread(transform: Transform, shape: tuple[int, ...], origins: Origins, levels: Plane) -> Plane:
@@ -156,6 +161,6 @@ def spread(transform: Transform, shape: tuple[int, ...], origins: Origins, level
     return plane
 
 
-def add_advantage(size: int, a: Plane, b: Plane, corners: Origins, offsets: Origins, advantage: Plane) -> None:
+def add_advantage(size: int, a: Samples, b: Samples, corners: Origins, offsets: Origins, advantage: Plane) -> None:
     """As `reference.add_advantage`."""
-    _loop("add_advantage", size)(a, b, corners, offsets, advantage)
+    _loop("add_advantage", size, a.dtype)(a, b, corners, offsets, advantage)

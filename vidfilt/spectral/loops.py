@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
-from vidfilt.native.vectors import address_of, advance, floats_at
+from vidfilt.native.jit import kernel
 
-SIZE = BATCH = DEPTH = SLICES = PATCH = SLICE = 0
+BATCH = 8  # rows of weights that are summed together
+SIZE = DEPTH = SLICES = PATCH = SLICE = SAMPLE_BYTES = 0
 NEEDS_AROUND = False
 _UNBOUND: Any = None
+address_of = advance = floats_at = samples_at = _UNBOUND
 block_of_stack = slice_of_stack = addresses_of_stack = copy_row = add_row = error_saved = _UNBOUND
 forward_time = inverse_time = forward_space = inverse_space = slice_power = sum_rows = rows_of_stack = _UNBOUND
 call_rule = average_neighbours = rule_arguments = scalar_rule = _UNBOUND
@@ -44,7 +45,7 @@ def filter_blocks(
     work, spare, power, gain = block_of_stack(), slice_of_stack(), slice_of_stack(), slice_of_stack()
     overhang, nothing = block_of_stack(), slice_of_stack()
     patches, shrunk, targets = addresses_of_stack(), addresses_of_stack(), addresses_of_stack()
-    area = SIZE * SIZE
+    area, columns = SIZE * SIZE, rows_of_stack()
     window, fade = floats_at(windows.ctypes.data, 0), floats_at(fades.ctypes.data, 0)
     for i in range(SLICE):
         nothing[i] = 0
@@ -53,18 +54,22 @@ def filter_blocks(
         for t in range(DEPTH):
             top, left = origins[b, t, 0], origins[b, t, 1]
             inside &= (top >= 0) & (top <= height - SIZE) & (left >= 0) & (left <= width - SIZE)
-            patches[t], targets[t] = sources[t] + 4 * (top * width + left), sums[t] + 4 * (top * width + left)
+            place = top * width + left
+            patches[t], targets[t] = sources[t] + SAMPLE_BYTES * place, sums[t] + 4 * place
         # A block that hangs over an edge is filtered in a copy.
         for t in range(0 if inside else DEPTH):
-            top, left, patch = origins[b, t, 0], origins[b, t, 1], advance(overhang, t * PATCH)
-            patches[t] = targets[t] = address_of(patch)
+            top, left = origins[b, t, 0], origins[b, t, 1]
+            patches[t] = targets[t] = address_of(advance(overhang, t * PATCH))
+            for x in range(SIZE):
+                columns[x] = mirrored(left + x, width)
             for y in range(SIZE):
-                pixels = floats_at(sources[t], mirrored(top + y, height) * width)
+                start, copy = mirrored(top + y, height) * width, samples_at(patches[t], y * SIZE)
                 if 0 <= left <= width - SIZE:
-                    copy_row(advance(pixels, left), advance(patch, y * SIZE))
+                    copy_row(samples_at(sources[t], start + left), copy)
                 else:
+                    pixels = samples_at(sources[t], start)
                     for x in range(SIZE):
-                        patch[y * SIZE + x] = pixels[mirrored(left + x, width)]
+                        copy[x] = pixels[columns[x]]
         stride = width if inside else SIZE
         total = forward_time(patches, stride, window, fade, work)
         means[b] = mean = total / np.float32(area * DEPTH) if separate_means else np.float32(0)
@@ -109,13 +114,11 @@ def filter_blocks(
                         pixels[x] += patch[y * SIZE + x]
 
 
+@kernel
 def mirrored(place: int, size: int) -> int:
     while not 0 <= place < size:
         place = -1 - place if place < 0 else 2 * size - 1 - place
     return place
-
-
-register_jitable(mirrored)
 
 
 def normalise(
@@ -153,12 +156,12 @@ def normalise(
                 for x in range(width):
                     pixels[x] = weights[x]
                 continue
-            original, faint = floats_at(source.ctypes.data, line * width), False
+            original, faint = samples_at(source.ctypes.data, line * width), False
             for x in range(width):
                 faint |= weights[x] < fallback * np.float32(1e7)
             if faint:  # rare, and reading the source is half the cost
                 for x in range(width):
-                    pixels[x] += share * original[x]
+                    pixels[x] += share * np.float32(original[x])
             for x in range(width):
                 pixels[x] /= weights[x] + fallback
 
@@ -170,8 +173,8 @@ def add_advantage(a: Any, b: Any, corners: Any, offsets: Any, advantage: Any) ->
         top, left = min(max(corners[n, 0], 0), height - SIZE), min(max(corners[n, 1], 0), width - SIZE)
         y, x = top + offsets[n, 0], left + offsets[n, 1]
         if (y != top or x != left) and 0 <= y <= height - SIZE and 0 <= x <= width - SIZE:
-            own, still = floats_at(a.ctypes.data, top * width + left), floats_at(b.ctypes.data, top * width + left)
-            advantage[n] += error_saved(own, still, floats_at(b.ctypes.data, y * width + x), width)
+            own, still = samples_at(a.ctypes.data, top * width + left), samples_at(b.ctypes.data, top * width + left)
+            advantage[n] += error_saved(own, still, samples_at(b.ctypes.data, y * width + x), width)
 
 
 def apply_rule(power: Any, noise: Any, scale: float, parameters: Any, tables: Any, stride: int, gain: Any) -> bool:

@@ -15,10 +15,10 @@ from vidfilt.native.vectors import ADDRESSES, FLOATS, I64, INDEX, SCALAR, VOID, 
 from vidfilt.spectral import butterflies
 from vidfilt.spectral.butterflies import Number
 
-AHEAD = 32  # pixels to the right of a block that are fetched for the blocks that follow
+AHEAD = 128  # bytes to the right of a block that are fetched for the blocks that follow
 
 
-def transform_passes(size: int, depth: int, cosine: bool, lanes: int) -> dict[str, Any]:
+def transform_passes(size: int, depth: int, cosine: bool, lanes: int, sample_bytes: int) -> dict[str, Any]:
     """Routines that take a block from the pictures to its spectrum, and back."""
     area = size * size
     patch = area + 16  # the spare cache line keeps a pixel's frames out of each other's L1 sets
@@ -41,15 +41,16 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int) -> dict[st
         for part, vector in enumerate(z):
             code.store(target, part * patch + i * size, vector)
 
-    def pixels(code: Emitter, patches: Any, stride: Any, i: Any) -> Callable[[int], Any]:
+    def pixels(code: Emitter, patches: Any, stride: Any, i: Any, size_of: int) -> Callable[[int], Any]:
         """Gives the address of pixel `i` of the patch in each frame."""
         builder, patches = code.builder, code.opaque(patches, i)
         offset = builder.add(builder.mul(builder.udiv(i, I64(size)), stride), builder.urem(i, I64(size)))
         offset = code.opaque(offset)
 
         def place(t: int) -> Any:
-            pixel = code.at(code.address(patches, t), offset)
-            code.prefetch(code.at(pixel, AHEAD))  # a block's rows are too many streams for the processor to foresee
+            pixel = code.at(code.address(patches, t, size_of), offset)
+            # A block's rows are too many streams for the processor to foresee.
+            code.prefetch(code.at(pixel, AHEAD // size_of))
             return pixel
 
         return place
@@ -59,7 +60,7 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int) -> dict[st
         """Window the patches and transform them along time. Gives the sum of their pixels."""
         total = code.running_sum()
         with code.across(area) as i:
-            place, weight = pixels(code, patches, stride, i), code.load(code.at(window, i))
+            place, weight = pixels(code, patches, stride, i, sample_bytes), code.load(code.at(window, i))
             fade = code.opaque(fade, i)
             sums = [code.load(total), code.zero]
 
@@ -99,7 +100,7 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int) -> dict[st
         with code.across(area) as i:
             level = (code.load(code.at(windows, i)) * code.splat(mean) * (area * depth)).applied()
             weight = (code.load(code.at(windows, i), area) * (1 / (area * depth))).applied()
-            place = pixels(code, patches, stride, i)
+            place = pixels(code, patches, stride, i, 4)
             spectrum, fades, j = code.opaque(spectrum, i), code.opaque(fades, i), code.opaque(i)
             z = [row_reader(code, code.at(code.address(spectrum, k), j))(0) for k in range(slices)]
             for t, sample in butterflies.cosine([v for (v,) in z], +1) if cosine else butterflies.irfft(z):

@@ -5,22 +5,28 @@ from functools import reduce
 from operator import add
 from typing import Any
 
+from llvmlite import ir
+from numba import types
+
+from vidfilt.native import vectors
 from vidfilt.native.vectors import ADDRESSES, FLOATS, INDEX, SCALAR, VOID, Emitter, on_stack, routine
+from vidfilt.spectral.loops import BATCH
 
-BATCH = 8  # rows of weights that are summed together
 
+def patch_passes(size: int, lanes: int, sample_bytes: int) -> dict[str, Any]:
+    sample = types.uint8 if sample_bytes == 1 else SCALAR
+    samples = types.CPointer(sample)
 
-def patch_passes(size: int, lanes: int) -> dict[str, Any]:
     def rows(code: Emitter, picture: Any, stride: Any) -> Iterator[tuple[Any, int, int]]:
         for y in range(size):
             for x in range(0, size, lanes):
                 yield picture, x, y * size + x
             picture = code.at(picture, stride)
 
-    @routine(lanes, VOID, FLOATS, FLOATS)
+    @routine(lanes, VOID, samples, samples)
     def copy_row(code: Emitter, row: Any, target: Any) -> None:
-        for x in range(0, size, lanes):
-            code.store(target, x, code.load(row, x))
+        builder, whole = code.builder, ir.VectorType(row.type.pointee, size).as_pointer()
+        builder.store(builder.load(builder.bitcast(row, whole), align=1), builder.bitcast(target, whole), align=1)
 
     @routine(lanes, VOID, FLOATS, FLOATS, SCALAR)
     def add_row(code: Emitter, target: Any, row: Any, scale: Any) -> None:
@@ -41,7 +47,7 @@ def patch_passes(size: int, lanes: int) -> dict[str, Any]:
                 code.store(code.at(code.at(target, stride, n), x), 0, each)
                 code.prefetch(code.at(code.at(picture, width, n), x))
 
-    @routine(lanes, SCALAR, FLOATS, FLOATS, FLOATS, INDEX)
+    @routine(lanes, SCALAR, samples, samples, samples, INDEX)
     def error_saved(code: Emitter, own: Any, still: Any, moved: Any, stride: Any) -> Any:
         terms = []
         for each in zip(*(rows(code, picture, stride) for picture in (own, still, moved)), strict=True):
@@ -51,7 +57,11 @@ def patch_passes(size: int, lanes: int) -> dict[str, Any]:
 
     return {
         "SIZE": size,
-        "BATCH": BATCH,
+        "SAMPLE_BYTES": sample_bytes,
+        "samples_at": vectors.reader_of(sample),
+        "floats_at": vectors.floats_at,
+        "advance": vectors.advance,
+        "address_of": vectors.address_of,
         "rows_of_stack": on_stack(INDEX, size + BATCH),
         "copy_row": copy_row,
         "add_row": add_row,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vidfilt.core.planes import Plane
+from vidfilt.core.planes import Plane, Samples
 from vidfilt.spectral.rules import Gain
 from vidfilt.spectral.transform import Origins, Transform, mirror
 
@@ -24,7 +24,7 @@ def _frames(origins: Origins, depth: int) -> Origins:
     return np.broadcast_to(origins, (len(origins), depth, 2)).swapaxes(0, 1)
 
 
-def analyse(transform: Transform, planes: Sequence[Plane], origins: Origins) -> tuple[Coefficients, Plane]:
+def analyse(transform: Transform, planes: Sequence[Samples], origins: Origins) -> tuple[Coefficients, Plane]:
     """Each block's coefficients, and the mean that was taken from it."""
     patches = []
     for plane, places in zip(planes, _frames(origins, transform.depth), strict=True):
@@ -76,7 +76,7 @@ def spread(transform: Transform, shape: tuple[int, ...], origins: Origins, level
 
 
 def normalise(
-    transform: Transform, total: Plane, origins: Origins, levels: Plane, source: Plane, share: float, fallback: float
+    transform: Transform, total: Plane, origins: Origins, levels: Plane, source: Samples, share: float, fallback: float
 ) -> None:
     """Divide a sum of blocks by their weights, in place. The source counts too, by a weight of `fallback`."""
     total[:] = (total + share * source) / (spread(transform, total.shape, origins, levels) + fallback)
@@ -88,12 +88,12 @@ def _add(plane: Plane, origins: Origins, patches: NDArray[np.floating]) -> None:
     np.add.at(plane.reshape(-1), (y * plane.shape[1] + x)[inside], patches[inside].astype(np.float32))
 
 
-def add_advantage(size: int, a: Plane, b: Plane, corners: Origins, offsets: Origins, advantage: Plane) -> None:
+def add_advantage(size: int, a: Samples, b: Samples, corners: Origins, offsets: Origins, advantage: Plane) -> None:
     """Add by how much each patch of `a` fits `b` better when moved than when still, in squared error.
 
     A patch that hangs over the edge is drawn inside. One that would move over the edge has no say.
     """
-    last = np.subtract(a.shape, size)
+    a, b, last = a.astype(np.float32, copy=False), b.astype(np.float32, copy=False), np.subtract(a.shape, size)
     still = np.minimum(np.maximum(corners, 0), last)
     inside = ((still + offsets >= 0) & (still + offsets <= last)).all(axis=1) & (last >= 0).all()
     here, there = _pixels(still[inside], size), _pixels((still + offsets)[inside], size)

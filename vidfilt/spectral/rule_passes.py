@@ -13,12 +13,12 @@ from vidfilt.native.vectors import FLOATS, INDEX, SCALAR, VOID, Emitter, Vector,
 
 TINY_POWER = 1e-12
 # (power, noise, noise scale, parameters, tables, table stride, gain out) -> whether any gain is not 0
-RULE = types.int32(FLOATS, FLOATS, SCALAR, FLOATS, FLOATS, INDEX, FLOATS)
+RULE = types.int64(FLOATS, FLOATS, SCALAR, FLOATS, FLOATS, INDEX, FLOATS)
 
 
 @routine(1, RULE.return_type, INDEX, *RULE.args)
 def call_rule(code: Emitter, address: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(ir.IntType(32), [a.type for a in arguments])
+    kind = ir.FunctionType(ir.IntType(64), [a.type for a in arguments])
     return code.builder.call(code.builder.inttoptr(address, kind.as_pointer()), arguments)
 
 

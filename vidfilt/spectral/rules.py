@@ -15,8 +15,13 @@ from numpy.typing import ArrayLike
 
 from vidfilt.core.errors import PipelineError
 from vidfilt.native import jit
+from vidfilt.native.bare import Bare, compiling, digest, file_digest
+from vidfilt.native.kinds import POINTER
+from vidfilt.native.options import BARE_OPTIONS, OPTIONS
+from vidfilt.spectral import loops
 
 SUPPLIED = ("power", "noise", "around")
+_KINDS = POINTER, POINTER, "float32", POINTER, POINTER, "int64", POINTER  # of `loops.apply_rule`
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,47 +43,54 @@ class Gain:
         return {name: given[name] for name in declared if name not in SUPPLIED}
 
 
+def compile_rule(rule: FunctionType, tables: frozenset[str], size: int) -> int:
+    """The address of a C function of the type `rule_passes.RULE`, for slices of `size` x `size` coefficients."""
+    return int(_compiled(rule, tables, size).address)
+
+
 @cache
-def compile_rule(rule: FunctionType, tables: frozenset[str], size: int) -> Any:
-    """A C function of the type `rule_passes.RULE`, for slices of `size` x `size` coefficients."""
-    import numba
-
-    from vidfilt.native import vectors
-    from vidfilt.spectral import loops, rule_passes
-
+def _compiled(rule: FunctionType, tables: frozenset[str], size: int) -> Any:
     names = list(inspect.signature(rule).parameters)
-    used = {name: rule.__globals__.get(name) for name in rule.__code__.co_names}
-    constants = [*(cell.cell_contents for cell in rule.__closure__ or ()), *used.values()]
-    variant = jit.digest(
-        rule.__code__.co_code,
-        rule.__code__.co_consts,
-        list(used),
-        rule.__module__,  # cached code imports it
-        [each if isinstance(each, int | float | tuple | np.generic) else None for each in constants],
-        linecache.getlines(rule.__code__.co_filename),  # holds the helpers that the rule calls
-        names,
-        sorted(tables),
-        size,
-        rule_passes,
-        vectors,
-    )
-    # One float64 constant would promote the whole expression, and halve its speed.
-    single = jit.rebind(rule, "", jit.callees(rule) | {k: np.float32(v) for k, v in used.items() if type(v) is float})
-    single.__code__ = rule.__code__.replace(
-        co_consts=tuple(np.float32(c) if type(c) is float else c for c in rule.__code__.co_consts)
-    )
-    bound = {
-        "SIZE": size,
-        "NEEDS_AROUND": "around" in names,
-        "slice_of_stack": vectors.on_stack(vectors.SCALAR, size * size),
-        "average_neighbours": rule_passes.neighbour_pass(size),
-        "rule_arguments": rule_passes.argument_pass(names, tables),
-        "scalar_rule": numba.njit(forceinline=True, **jit.OPTIONS)(single),
-    }
+
+    def sources() -> object:
+        own = Path(__file__)
+        return jit.sources(rule), [file_digest(own.with_stem(each)) for each in (own.stem, "loops", "rule_passes")]
+
+    def prepared(bare: bool = True) -> FunctionType:
+        import numba
+
+        from vidfilt.native import vectors
+        from vidfilt.spectral import rule_passes
+
+        # One float64 constant would promote the whole expression, and halve its speed.
+        used = {name: rule.__globals__.get(name) for name in rule.__code__.co_names}
+        single = jit.linked(rule, bare, {name: np.float32(v) for name, v in used.items() if type(v) is float})
+        single.__code__ = rule.__code__.replace(
+            co_consts=tuple(np.float32(c) if type(c) is float else c for c in rule.__code__.co_consts)
+        )
+        bound = {
+            "SIZE": size,
+            "NEEDS_AROUND": "around" in names,
+            "slice_of_stack": vectors.on_stack(vectors.SCALAR, size * size),
+            "average_neighbours": rule_passes.neighbour_pass(size),
+            "rule_arguments": rule_passes.argument_pass(names, tables),
+            "scalar_rule": numba.njit(forceinline=True, **(BARE_OPTIONS if bare else OPTIONS))(single),
+        }
+        function = jit.linked(loops.apply_rule, bare, bound)
+        # numba's cached code imports the rule's module.
+        function.__qualname__ += "_" + digest(sources(), rule.__module__, names, sorted(tables), size)
+        return function
+
+    if entry := Bare(rule, prepared, sources, (names, sorted(tables), size)).entry(_KINDS):
+        return entry
+    from numba.core.errors import NumbaError
+
+    from vidfilt.spectral.rule_passes import RULE
+
     try:
-        with jit.lock:
-            return jit.compile_callback(jit.rebind(loops.apply_rule, variant, bound), rule_passes.RULE)
-    except numba.core.errors.NumbaError as error:
+        with compiling:
+            return jit.compile_callback(prepared(bare=False), RULE)
+    except NumbaError as error:
         raise PipelineError(_explain(rule, str(error))) from error
 
 

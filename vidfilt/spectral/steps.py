@@ -52,7 +52,7 @@ def steps(
 
 
 def _place(transform: Transform, format: Format, frames: list[Frame], number: int) -> list[Blocks]:
-    shapes = [plane.shape for plane in frames[0].planes]
+    shapes = [plane.shape for plane in frames[0].samples]
 
     def place(plane: int) -> Blocks:
         shape = shapes[plane]

@@ -67,7 +67,7 @@ class Synthesis:
             frames = step[0].frames
             yield from finished(frames)
             for frame in sorted(set(frames).difference(canvases), key=lambda frame: frame.index):
-                canvases[frame] = [Canvas(plane, self.transform) for plane in frame.planes]
+                canvases[frame] = [Canvas(plane, self.transform) for plane in frame.samples]
                 if not self._in_focus(frame):
                     canvases[frame] = scrap = scrap or canvases[frame]
             if len(step[0]):
@@ -101,7 +101,7 @@ class Synthesis:
             def add(band: slice) -> None:
                 means[band] = np.concatenate([self._add_slowly(b, gain, sums) for b in blocks.select(band).batches()])
         else:
-            fused, rule = kernel.Kernel(self.transform, blocks.pixels, sums), kernel.Rule.of(gain, blocks.noise)
+            fused, rule = kernel.Kernel(self.transform, blocks.samples, sums), kernel.Rule.of(gain, blocks.noise)
             touching = self.focus.touched_by(blocks) if self.focus else None
 
             def add(band: slice) -> None:

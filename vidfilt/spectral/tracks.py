@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vidfilt.core.frame import Frame
+from vidfilt.core.frame import Frame, common_samples
 from vidfilt.core.motion import Motion
 from vidfilt.core.planes import Plane
 from vidfilt.native import jit
@@ -19,8 +19,8 @@ def follow(frames: Sequence[Frame], plane: int, corners: Origins, transform: Tra
     """[block, frame, (top, left)] of blocks with these corners in the middle frame. It is stored frame by frame."""
     block = transform.block
     real = sorted(set(frames), key=lambda frame: frame.index)
-    anchor, shape = real.index(frames[len(frames) // 2]), frames[0].planes[plane].shape
-    zoom = np.rint(np.divide(frames[0].planes[0].shape, shape)).astype(np.float32)
+    anchor, shape = real.index(frames[len(frames) // 2]), frames[0].samples[plane].shape
+    zoom = np.rint(np.divide(frames[0].samples[0].shape, shape)).astype(np.float32)
 
     path = np.empty((len(real), len(corners), 2), np.float32)  # of the centres, in luma pixels
     path[anchor] = (corners + block / 2) * zoom
@@ -32,12 +32,14 @@ def follow(frames: Sequence[Frame], plane: int, corners: Origins, transform: Tra
         advance(path[t + 1], motion.to_previous, motion.cell, path[t])
     offsets = np.empty(path.shape, np.int32)
     flat = offsets.reshape(len(real), -1)  # NumPy and numba are both slow over a last axis of 2
-    steady_offsets(path.reshape(flat.shape), anchor, np.tile(1 / zoom, len(corners)), flat)
+    steady_offsets(
+        path.reshape(flat.shape), anchor, np.tile(1 / zoom, len(corners)), np.zeros_like(path[0]).ravel(), flat
+    )
 
-    advantage = np.zeros(len(corners), np.float32)
+    advantage, pictures = np.zeros(len(corners), np.float32), common_samples(real, plane)
     add_advantage = (kernel if block in kernel.BLOCKS else reference).add_advantage
     for t in sorted({min(max(anchor + each, 0), len(real) - 1) for each in CHECKED} - {anchor}):
-        add_advantage(block, real[anchor].planes[plane], real[t].planes[plane], corners, offsets[t], advantage)
+        add_advantage(block, pictures[anchor], pictures[t], corners, offsets[t], advantage)
     flat *= (advantage >= 0).repeat(2).astype(np.int32)
     flat += corners.ravel()
     np.minimum(np.maximum(flat, -block, out=flat), np.tile(np.array(shape, np.int32), len(corners)), out=flat)
@@ -63,14 +65,13 @@ def advance(points: Plane, field: Plane, cell: int, result: Plane) -> None:
 
 
 @jit.kernel
-def steady_offsets(path: Plane, anchor: int, scales: Plane, offsets: Origins) -> None:
+def steady_offsets(path: Plane, anchor: int, scales: Plane, velocities: Plane, offsets: Origins) -> None:
     """From places at [frame, n] to whole pixels from the anchor's, in a plane that is `scales[n]` times as large.
 
     Rounding a track adds jitter. So only a fitted velocity is rounded, with what strays far from
     it: the DFT absorbs the steady fraction that is left.
     """
-    depth, count = path.shape
-    velocities, norm = np.zeros(count, np.float32), np.float32(0)
+    (depth, count), norm = path.shape, np.float32(0)
     for t in range(depth):
         weight = np.float32((t - anchor) * (1 - abs(t - anchor) / depth))
         norm += weight * np.float32(t - anchor)

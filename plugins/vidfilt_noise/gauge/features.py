@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vidfilt import Blocks, Format, Frame, Plane
+from vidfilt import Blocks, Format, Frame, Plane, Samples
 from vidfilt_noise.gauge.bands import SHAPE, band_powers, sizes
 from vidfilt_noise.gauge.range import Range
 from vidfilt_noise.sample import BLOCK, CELL, SIDE, cut_patches, tracked
@@ -45,7 +45,7 @@ class Sites:
     def of(
         cls, frames: Sequence[Frame], used: list[int], format: Format, plane: int, spacing: float | None = None
     ) -> "Sites":
-        shape = frames[0].planes[plane].shape
+        shape = frames[0].samples[plane].shape
         spacing = spacing or max(SPACING, np.sqrt(np.prod(shape) / MAX_BLOCKS[plane > 0]))
         rows, columns = (max(1, round(size / spacing)) for size in shape)
         lines = [
@@ -57,14 +57,14 @@ class Sites:
     @cached_property
     def brightness(self) -> Plane:
         """Each block's, as `PlaneNoise.factor` takes it."""
-        blocks, planes = self.blocks, self.blocks.frames[len(self.blocks.frames) // 2].planes
+        blocks, planes = self.blocks, self.blocks.frames[len(self.blocks.frames) // 2].samples
         guide = planes[blocks.plane if blocks.format.family == "rgb" else 0]
         zoom = np.rint(np.divide(guide.shape, planes[blocks.plane].shape)).astype(np.int32)
         corners = (blocks.origins[:, len(blocks.frames) // 2] + BLOCK // 2) * zoom - BLOCK // 2
         cut_patches(guide, corners, patches := np.empty((len(blocks), BLOCK, BLOCK), np.float32))
         return np.asarray(patches.mean(axis=(1, 2)))
 
-    def patches(self, planes: Sequence[Plane]) -> Iterator[Plane]:
+    def patches(self, planes: Sequence[Samples]) -> Iterator[Plane]:
         """Batches of [block, frame, y, x]."""
         origins = np.ascontiguousarray(self.blocks.origins.swapaxes(0, 1))
         for first in range(0, len(self.blocks), BATCH):
@@ -78,7 +78,7 @@ class Sites:
         """[row, column, feature]."""
         blocks, depth = self.blocks, len(self.blocks.frames)
         is_chroma = blocks.plane > 0 and blocks.format.family == "yuv"
-        parts = map(_measures, map(used.chroma if is_chroma else used.brightness, self.patches(blocks.pixels)))
+        parts = map(_measures, map(used.chroma if is_chroma else used.brightness, self.patches(blocks.samples)))
         bands, textures, flutters, by_frame, shares = map(np.concatenate, zip(*parts, strict=True))
 
         ranked = np.argsort(textures, axis=1, kind="stable")
@@ -91,7 +91,7 @@ class Sites:
             _quantiles(cells, 0.1, 0.3, 0.5, 0.75, 0.95),
             _quantiles(changes, 0, 0.25, 0.5, 1),
         )
-        last = np.maximum(np.subtract(blocks.pixels[0].shape, BLOCK), 0)
+        last = np.maximum(np.subtract(blocks.samples[0].shape, BLOCK), 0)
         facts = (
             ((blocks.origins < 0) | (blocks.origins > last)).any(axis=2).mean(axis=1),  # time spent over the edge
             np.log1p(np.abs(blocks.origins[:, -1] - blocks.origins[:, 0]).sum(axis=1) / depth),

@@ -6,14 +6,13 @@ the first, and motion the second. Only what both show is put down to noise.
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import lru_cache
 from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from vidfilt import Frame, Motion, Plane
+from vidfilt import Frame, Motion, Plane, Samples
 from vidfilt_noise.sample import BLOCK, cut_patches
 
 REACH = 3  # frames on each side of a step
@@ -41,7 +40,7 @@ def paced(scene: Iterator[Frame]) -> Iterator[Frame]:
             before, own, after = list(islice(signs, REACH)), signs[REACH], list(islice(signs, REACH + 1, None))
             assert own
             if _steps([each for each in before if each], own, [each for each in after if each]):
-                middle = replace(middle, starts_scene=True)
+                middle = middle.replace(starts_scene=True)
             # A repeated frame does not change at all, and the first has nothing to change from.
             yield middle.with_note(own._replace(change=max(each.change for each in (own, *after[:2]) if each)))
 
@@ -64,7 +63,7 @@ def _steps(before: list[Signs], own: Signs, after: list[Signs]) -> bool:
 
 
 def _signs(frame: Frame, previous: Frame | None) -> Signs:
-    plane = frame.planes[0]
+    plane = frame.samples[0]
     corners = _corners(plane.shape)
     here = _patches(plane, corners)
     fine = here[:, 1:, 1:] - here[:, 1:, :-1] - here[:, :-1, 1:] + here[:, :-1, :-1]
@@ -76,7 +75,7 @@ def _signs(frame: Frame, previous: Frame | None) -> Signs:
     if motion := frame.note(Motion):
         cells = np.minimum((corners + BLOCK // 2) // motion.cell, np.subtract(motion.to_previous.shape[:2], 1))
         corners = corners + np.rint(motion.to_previous[cells[:, 0], cells[:, 1]]).astype(np.int32)
-    here -= _patches(previous.planes[0], corners)
+    here -= _patches(previous.samples[0], corners)
     change = (np.einsum("byx,byx->b", here, here) - np.square(np.einsum("byx->b", here)) / BLOCK**2).clip(0)
     return Signs(_low(roughness[live]), _low(change[live]))
 
@@ -87,7 +86,7 @@ def _corners(shape: tuple[int, ...]) -> np.ndarray:
     return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 2).astype(np.int32)
 
 
-def _patches(plane: Plane, corners: np.ndarray) -> Plane:
+def _patches(plane: Samples, corners: np.ndarray) -> Plane:
     cut_patches(plane, corners, patches := np.empty((len(corners), BLOCK, BLOCK), np.float32))
     return patches
 

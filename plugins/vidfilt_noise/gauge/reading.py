@@ -46,7 +46,7 @@ def gauge_estimate(frames: Sequence[Frame], format: Format) -> NoiseProfile:
 
     planes: list[PlaneNoise] = []
     unsure, hints = 0.0, np.zeros((1, HINTS), np.float32)
-    for sites, features in in_parallel(look, range(len(frames[0].planes))):
+    for sites, features in in_parallel(look, range(len(frames[0].samples))):
         level, doubt, shape, said = MODEL(features=features[None], hints=hints)
         bands = np.exp(shape).reshape(SHAPE)
         variance = np.average(bands, weights=sizes(len(used)))

@@ -223,7 +223,7 @@ class Engine:
         key = plan.keys[number]
         frame = chosen.read()
         if frame and chosen.whole and frame.index != chosen.position:
-            frame = replace(frame, index=chosen.position)
+            frame = frame.replace(index=chosen.position)
         if frame and not plan.nodes[number].wires and not self.source(plan, number).accepts(frame, chosen.first > 0):
             raise _Again
         while frame and chosen.first <= frame.index < chosen.position:  # it lacks some of its context

@@ -127,7 +127,7 @@ class _Part:
         frames = self._seek(self._first + first) if first and self._seek else self._frames
         wanted = dropwhile(lambda frame: frame.index < self._first + first, frames)
         for index, frame in enumerate(takewhile(self._before_end, wanted), first):
-            yield replace(frame, index=index, time=frame.time - self._shift)
+            yield frame.replace(index=index, time=frame.time - self._shift)
 
     def clip(self, first: int = 0, stop: int | None = None) -> Clip:
         return fed_by([self._whole], self._format, islice(self._from(first), stop and stop - first))

@@ -99,7 +99,7 @@ class Timeline:
             yield frame
 
     def _measure(self, window: Sequence[Frame], format: Format) -> None:
-        frames = [replace(frame, index=index, starts_scene=False) for index, frame in enumerate(window)]
+        frames = [frame.replace(index=index, starts_scene=False) for index, frame in enumerate(window)]
         format = replace(format, frame_count=len(frames))
 
         def clip_from(first: int) -> Clip:

@@ -1,10 +1,7 @@
 """Makes numba's cache quick to read, and unable to fail a job. It rests on numba's private names."""
 
-import hashlib
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -12,7 +9,7 @@ from typing import Any
 from numba.core.caching import IndexDataCacheFile
 from numba.core.runtime import rtsys
 
-_DIGEST_BYTES = 32
+from vidfilt.native.code_store import sealed, unsealed, warn_unsaved
 
 
 def enable(compiled: Any) -> None:
@@ -20,7 +17,7 @@ def enable(compiled: Any) -> None:
     try:
         compiled.enable_caching()
     except (RuntimeError, OSError):
-        return _warn_unsaved()
+        return warn_unsaved()
     store = getattr(compiled, "_cache", None)
     if store is None or not all(hasattr(store, name) for name in ("_cache_file", "_load_overload", "_save_overload")):
         return
@@ -38,14 +35,14 @@ def enable(compiled: Any) -> None:
         try:
             store._save_overload(signature, result)
         except OSError:
-            _warn_unsaved()
+            warn_unsaved()
 
     store._cache_file.__class__ = _CheckedFiles
     store.load_overload, store.save_overload = load, save
 
 
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
-    """Each file ends in a digest, which pickle ignores. Damaged machine code would crash, or give wrong pixels."""
+    """Each file ends in a digest, which pickle ignores."""
 
     def save(self, key: Any, data: Any) -> None:
         super().save(key, (key, data))
@@ -68,16 +65,8 @@ class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
     def _open_for_write(self, path: str) -> Iterator[BytesIO]:
         yield (contents := BytesIO())
         with super()._open_for_write(path) as file:
-            file.write(contents.getvalue() + hashlib.sha256(contents.getvalue()).digest())
+            file.write(sealed(contents.getvalue()))
 
 
 def _is_whole(path: str) -> bool:
-    data = Path(path).read_bytes()
-    return hashlib.sha256(data[:-_DIGEST_BYTES]).digest() == data[-_DIGEST_BYTES:]
-
-
-@cache
-def _warn_unsaved() -> None:
-    logging.getLogger("vidfilt").warning(
-        "compiled code cannot be saved, so every run compiles again. Set NUMBA_CACHE_DIR to a folder with room."
-    )
+    return unsealed(Path(path).read_bytes()) is not None

@@ -1,0 +1,166 @@
+"""Runs compiled functions without numba, which takes longer to import than a short job takes to run.
+
+A function is bare if its machine code needs nothing but C's library: it allocates nothing, cannot raise, and returns
+a number or nothing. Its code is saved as an object file, and later runs load that and call it through ctypes.
+"""
+
+import ctypes
+import hashlib
+import logging
+import os
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from pathlib import Path
+from types import FunctionType
+from typing import Any, NamedTuple
+
+from vidfilt.native import code_store
+from vidfilt.native.kinds import POINTER, Array, Kind, fits, kinds_of, leaves, sketch
+
+ENTRY = "vidfilt_entry"
+RESULTS = {"n": None, "b": ctypes.c_bool, "i": ctypes.c_int64, "u": ctypes.c_uint64, "f": ctypes.c_double}
+_COMPILER = "bare.py", "bare_compiler.py", "options.py", "vectors.py"  # all code depends on these
+compiling = threading.RLock()
+_engines: list[Any] = []  # they own the code, whose address may be anywhere
+
+
+class Entry(NamedTuple):
+    call: Callable[..., Any]  # it lets go of the GIL
+    address: int
+
+
+@dataclass(frozen=True, eq=False)
+class Bare:
+    """A function's machine code, for each list of kinds that it is called with."""
+
+    function: Callable[..., Any]  # gives the code its name and its place on disk
+    prepared: Callable[[], FunctionType]  # the function as numba is to compile it
+    sources: Callable[[], object]  # all that its code depends on
+    variant: object = ()  # tells it from others that are made of the same function
+    _entries: dict[str, Entry | None] = field(default_factory=dict)
+
+    def entry(self, kinds: Sequence[Kind]) -> Entry | None:
+        """None if the function is not bare."""
+        if (key := repr(kinds)) not in self._entries:
+            if (saved := self._load(kinds)) is None:
+                with compiling:
+                    if key in self._entries:
+                        return self._entries[key]
+                    saved = self._compile(kinds)
+            self._entries.setdefault(key, _linked(saved, kinds) if saved else None)
+        return self._entries[key]
+
+    def taking(self, kinds: Sequence[Kind]) -> Callable[..., Any]:
+        """For a function that is known to be bare: one compiled form, for all arguments that fit these kinds."""
+        checked: set[object] = set()
+
+        def call(*values: Any) -> Any:
+            if (key := sketch(values)) not in checked:
+                given = kinds_of(values) or ()
+                if len(given) != len(kinds) or not all(map(fits, given, kinds)):
+                    raise TypeError(f"{self.function.__name__} takes {kinds}, and was given {given}")
+                checked.add(key)
+            return compiled()(*values)
+
+        @cache
+        def compiled() -> Callable[..., Any]:
+            if (entry := self.entry(kinds)) is None:
+                raise RuntimeError(f"this version of numba cannot compile {self.function.__name__} to stand alone")
+            return entry.call
+
+        return call
+
+    def _load(self, kinds: Sequence[Kind]) -> bytes | None:
+        return code_store.load(*self._place(kinds))
+
+    def _compile(self, kinds: Sequence[Kind]) -> bytes:
+        if (saved := self._load(kinds)) is None:  # or another thread or process has just done it
+            announce_compiling()
+            from vidfilt.native.bare_compiler import compiled
+
+            code_store.save(*self._place(kinds), saved := compiled(self.prepared(), kinds))
+        return saved
+
+    def _place(self, kinds: Sequence[Kind]) -> tuple[Path, str, bytes]:
+        source, name = Path(self.function.__code__.co_filename), self.function.__name__
+        label = "".join(letter for letter in f"{source.stem}.{name}" if letter.isalnum() or letter in "._")
+        return source, f"{label}-{digest(self.function.__qualname__, self.variant, kinds, processor())}.o", self._stamp
+
+    @cached_property
+    def _stamp(self) -> bytes:
+        return digest(self.sources(), [file_digest(Path(__file__).with_name(name)) for name in _COMPILER]).encode()
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode(errors="backslashreplace")).hexdigest()[:20]
+
+
+@cache
+def file_digest(path: str | Path) -> str:
+    try:
+        return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+    except OSError:  # typed at a prompt
+        return ""
+
+
+@cache
+def processor() -> tuple[str, ...]:
+    """The features that numba compiles for, and then all else about the machine that decides the code."""
+    import llvmlite
+    from llvmlite import binding
+
+    try:
+        features = binding.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    told = (f"{name}={value}" for name, value in os.environ.items() if name.startswith("NUMBA_"))
+    settings = sorted(each for each in told if not each.startswith("NUMBA_CACHE_DIR="))
+    machine = binding.get_process_triple(), binding.get_host_cpu_name(), llvmlite.__version__
+    return os.environ.get("NUMBA_CPU_FEATURES", features), *machine, *settings
+
+
+def native_lanes() -> int:
+    """How many floats fit a register of the processor that numba compiles for."""
+    enabled = processor()[0].split(",")
+    return 16 if "+avx512f" in enabled else 8 if "+avx" in enabled else 4
+
+
+@cache
+def announce_compiling() -> None:
+    logging.getLogger("vidfilt").info("Compiling filters for this processor. It is done once, and kept for later runs.")
+
+
+def _linked(saved: bytes, kinds: Sequence[Kind]) -> Entry:
+    """`saved` is a letter of `RESULTS`, and an object file."""
+    from llvmlite import binding
+
+    machine = _target().create_target_machine(jit=True)
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
+    engine.add_object_file(binding.ObjectFileRef.from_data(saved[1:]))
+    engine.finalize_object()
+    _engines.append(engine)
+    address = engine.get_function_address(ENTRY)
+    call = ctypes.CFUNCTYPE(RESULTS[chr(saved[0])], *map(_c_type, leaves(kinds, list)))(address)
+    if any(type(each) is list for each in kinds):
+        return Entry(lambda *values: call(*leaves(values, tuple)), address)
+    return Entry(call, address)
+
+
+@cache
+def _target() -> Any:
+    from llvmlite import binding
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    return binding.Target.from_triple(binding.get_process_triple())
+
+
+def _c_type(kind: Kind) -> Any:
+    """An array goes as the object itself. Whole numbers go in 64 bits, which every calling convention agrees on."""
+    if isinstance(kind, Array):
+        return ctypes.py_object
+    if kind == POINTER:
+        return ctypes.c_void_p
+    return {"bool": ctypes.c_bool, "float32": ctypes.c_float, "float64": ctypes.c_double}.get(str(kind), ctypes.c_int64)

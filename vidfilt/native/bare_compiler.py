@@ -1,0 +1,119 @@
+"""Has numba compile a function to an object file with one C entry. It uses numba's compiler as numba.pycc does."""
+
+import math
+import struct
+from collections.abc import Iterator, Sequence
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core import cgutils, compiler
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+
+from vidfilt.native.bare import ENTRY
+from vidfilt.native.kinds import POINTER, Array, Kind, leaves
+from vidfilt.native.options import BARE_OPTIONS
+
+_WORD, _BYTES = ir.IntType(8 * struct.calcsize("P")), ir.IntType(8).as_pointer()
+_DATA, _SHAPE, _STRIDES = 0, 2, 3  # words after the head of an ndarray object, as NumPy's C API has them
+_C_LIBRARY = {name + suffix for name in dir(math) for suffix in ("", "f")} | {"memcpy", "memmove", "memset"}
+
+
+def compiled(function: FunctionType, kinds: Sequence[Kind]) -> bytes:
+    """A letter of `bare.RESULTS` and the object file, or nothing if the function is not bare."""
+    arguments = tuple(map(numba_type, kinds))
+    flags = cpu_target.options.parse_as_flags(compiler.Flags(), {**BARE_OPTIONS, "nopython": True})
+    flags.no_compile = True
+    with global_compiler_lock:
+        library = cpu_target.target_context.codegen().create_library(function.__name__)
+        library.enable_object_caching()
+        contexts = cpu_target.typing_context, cpu_target.target_context
+        try:
+            result = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+        except Exception:  # it allocates, or has a fault that numba's usual way will word
+            return b""
+        letter, returned = _result(result.signature.return_type)
+        if not letter:
+            return b""
+        with result.target_context.push_code_library(library):
+            library.add_ir_module(_entry(result, kinds, returned))
+        library.get_function(result.fndesc.mangled_name).linkage = "internal"
+        library.finalize()
+        return letter + library._get_compiled_object() if _stands_alone(library._final_module) else b""
+
+
+def numba_type(kind: Kind) -> Any:
+    if isinstance(kind, Array):
+        return types.Array(from_dtype(np.dtype(kind.dtype)), kind.ndim, kind.layout, readonly=not kind.writeable)
+    if isinstance(kind, list):
+        return types.BaseTuple.from_types(list(map(numba_type, kind)))
+    return types.CPointer(types.float32) if kind == POINTER else from_dtype(np.dtype(kind))
+
+
+def _result(kind: Any) -> tuple[bytes, Any]:
+    """Its letter, and the type in which C gets it."""
+    if isinstance(kind, types.Integer):
+        return (b"i", types.int64) if kind.signed else (b"u", types.uint64)
+    known = {types.none: (b"n", types.none), types.boolean: (b"b", types.int64)}
+    return (b"f", types.float64) if isinstance(kind, types.Float) else known.get(types.unliteral(kind), (b"", None))
+
+
+def _passed_as(kind: Kind) -> Any:
+    """As `bare._c_type`."""
+    if isinstance(kind, Array):
+        return types.voidptr
+    return types.uint8 if kind == "bool" else types.int64 if "int" in kind and kind != POINTER else numba_type(kind)
+
+
+def _entry(result: Any, kinds: Sequence[Kind], returned: Any) -> Any:
+    context, described = result.target_context, result.fndesc
+    module = context.create_module(ENTRY)
+    taken = [context.get_value_type(_passed_as(each)) for each in leaves(kinds, list)]
+    given = ir.VoidType() if returned == types.none else context.get_value_type(returned)
+    entry = ir.Function(module, ir.FunctionType(given, taken), ENTRY)
+    builder = ir.IRBuilder(entry.append_basic_block())
+
+    def argument(kind: Kind, values: Iterator[Any]) -> Any:
+        if isinstance(kind, Array):
+            return _array(context, builder, numba_type(kind), next(values))
+        if isinstance(kind, list):
+            return context.make_tuple(builder, numba_type(kind), [argument(each, values) for each in kind])
+        return context.cast(builder, next(values), _passed_as(kind), numba_type(kind))
+
+    values = iter(entry.args)
+    callee = context.declare_function(module, described)
+    arguments = [argument(kind, values) for kind in kinds]
+    _, value = context.call_conv.call_function(builder, callee, described.restype, described.argtypes, arguments)
+    if returned == types.none:
+        builder.ret_void()
+    else:
+        builder.ret(context.cast(builder, value, described.restype, returned))
+    return module
+
+
+def _array(context: Any, builder: Any, kind: Any, ndarray: Any) -> Any:
+    fields = builder.bitcast(builder.gep(ndarray, [_WORD(object.__basicsize__)]), _BYTES.as_pointer())
+
+    def field(number: int, element: Any) -> Any:
+        return builder.bitcast(builder.load(cgutils.gep(builder, fields, number)), element.as_pointer())
+
+    shape, strides = (
+        [builder.load(cgutils.gep(builder, field(number, _WORD), axis)) for axis in range(kind.ndim)]
+        for number in (_SHAPE, _STRIDES)
+    )
+    array, element = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
+    size = context.get_abi_sizeof(element)
+    context.populate_array(array, data=field(_DATA, element), shape=shape, strides=strides, itemsize=size, meminfo=None)
+    return array._getvalue()
+
+
+def _stands_alone(module: Any) -> bool:
+    """An exception is kept as a pickle, and an address that is known only in this process as a dynamic global."""
+    called = [each.name for each in module.functions if each.is_declaration]
+    # LLVM turns a whole power into a call of the compiler's own library.
+    foreign = [n for n in called if n.startswith("llvm.powi") or not (n.startswith("llvm.") or n in _C_LIBRARY)]
+    held = [each for each in module.global_variables if each.is_declaration or "pickle" in each.name]
+    return not (foreign or held or any(each.name.startswith("numba.dynamic") for each in module.global_variables))

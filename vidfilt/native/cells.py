@@ -1,0 +1,78 @@
+"""The vector routines that `tracking` is made of."""
+
+from functools import reduce
+from operator import add
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+
+from vidfilt.native import vectors
+from vidfilt.native.tracking import CELL, TRIES
+from vidfilt.native.vectors import FLOATS, I64, INDEX, SCALAR, VOID, Emitter, Vector, on_stack, routine
+
+AHEAD = 64  # pixels along a row that are asked for before they are needed
+DISTINCT = 0.6  # pixels by which a candidate must differ from those already tried
+
+advance, floats_at = vectors.advance, vectors.floats_at
+
+
+def _rows(code: Emitter, pointer: Any, stride: Any, count: int) -> list[Any]:
+    return [code.at(pointer, stride, row) for row in range(count)]
+
+
+def _interpolator(size: int, taps: int) -> Any:
+    @routine(size, VOID, FLOATS, INDEX, FLOATS, FLOATS, FLOATS, INDEX)
+    def interpolate(code: Emitter, source: Any, stride: Any, down: Any, across: Any, result: Any, pitch: Any) -> None:
+        weights = [code.broadcast(across, tap) for tap in range(taps)]
+        starts = _rows(code, source, stride, size + taps - 1)
+        for start in starts[-size:]:  # the processor follows no more than a few rows by itself
+            code.prefetch(code.at(start, AHEAD))
+        rows = [code.dot(weights, [code.load(start, tap) for tap in range(taps)]) for start in starts]
+        weights = [code.broadcast(down, tap) for tap in range(taps)]
+        for y, start in enumerate(_rows(code, result, pitch, size)):
+            code.store(start, 0, code.dot(weights, rows[y : y + taps]))
+
+    return interpolate
+
+
+rough_cell, fine_cell, half_cell = _interpolator(CELL, 4), _interpolator(CELL, 6), _interpolator(CELL // 2, 4)
+scratch = on_stack(types.float32, 4 * CELL * CELL)
+
+
+def _gradients(code: Emitter, here: Any, stride: Any) -> tuple[list[Vector], list[Vector], list[Vector]]:
+    """A cell's rows, and twice their slopes down and across."""
+    starts = _rows(code, code.at(here, stride, -1), stride, CELL + 2)
+    rows = [code.load(start) for start in starts]
+    down = [below - above for above, below in zip(rows, rows[2:], strict=False)]
+    return rows[1:-1], down, [code.load(start, 1) - code.load(start, -1) for start in starts[1:-1]]
+
+
+@routine(CELL, types.UniTuple(SCALAR, 5), FLOATS, INDEX)
+def structure(code: Emitter, here: Any, stride: Any) -> list[Any]:
+    """The sums yy, xy, xx, y and x of a cell's gradients."""
+    _, y, x = _gradients(code, here, stride)
+    for start in _rows(code, here, stride, CELL):
+        code.prefetch(code.at(start, AHEAD))
+    return code.totals([code.dot(y, y), code.dot(x, y), code.dot(x, x), reduce(add, y), reduce(add, x)])
+
+
+@routine(CELL, types.UniTuple(SCALAR, 4), FLOATS, INDEX, FLOATS)
+def difference(code: Emitter, here: Any, stride: Any, there: Any) -> list[Any]:
+    """The sums tt, yt, xt and t of a cell's difference from another."""
+    rows, y, x = _gradients(code, here, stride)
+    t = [row - code.load(there, CELL * n) for n, row in enumerate(rows)]
+    return code.totals([code.dot(t, t), code.dot(y, t), code.dot(x, t), reduce(add, t)])
+
+
+@routine(TRIES, INDEX, FLOATS, SCALAR, SCALAR)
+def distant(code: Emitter, tries: Any, dy: Any, dx: Any) -> Any:
+    """A bit for each candidate that is distinct from a vector. None is, if either is NaN."""
+    apart = [code.load(tries) - code.splat(dy), code.load(tries, TRIES) - code.splat(dx)]
+    far = code.builder.fcmp_ordered(">", code.dot(apart, apart).value, code.constant(DISTINCT**2))
+    return code.builder.zext(code.builder.bitcast(far, ir.IntType(TRIES)), I64)
+
+
+@routine(1, INDEX, INDEX)
+def lowest_bit(code: Emitter, bits: Any) -> Any:
+    return code.builder.cttz(bits, ir.IntType(1)(0))

@@ -1,0 +1,68 @@
+"""Keeps machine code on disk. A store that is damaged, full or read-only costs time, and nothing else."""
+
+import hashlib
+import logging
+import os
+import sys
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+_DIGEST_BYTES = 32
+
+
+def sealed(data: bytes) -> bytes:
+    """With a digest at its end. Damaged machine code would crash, or give wrong pixels."""
+    return data + hashlib.sha256(data).digest()
+
+
+def unsealed(data: bytes) -> bytes | None:
+    return data[:-_DIGEST_BYTES] if sealed(data[:-_DIGEST_BYTES]) == data else None
+
+
+def load(source: Path, name: str, stamp: bytes) -> bytes | None:
+    """What was saved for a source file under this name, if it has the same stamp."""
+    for folder in _folders(source):
+        with suppress(OSError):
+            if (data := unsealed((folder / name).read_bytes())) and data.startswith(stamp):
+                return data[len(stamp) :]
+    return None
+
+
+def save(source: Path, name: str, stamp: bytes, data: bytes) -> None:
+    for folder in _folders(source):
+        partial = folder / f"{name}.{os.urandom(6).hex()}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(sealed(stamp + data))
+            partial.replace(folder / name)
+            return
+        except OSError:
+            with suppress(OSError):
+                partial.unlink()
+    warn_unsaved()
+
+
+def _folders(source: Path) -> list[Path]:
+    """The places that numba's own cache has. Each install gets a folder of its own in those that are shared."""
+    install = f"vidfilt_{hashlib.sha256(os.fsencode(source.parent)).hexdigest()[:16]}"
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        first = [Path(chosen, install)]
+    else:
+        first = [source.parent / "__pycache__"] if source.is_file() else []
+    with suppress(RuntimeError):  # a user with no home
+        return [*first, _user_cache() / "numba" / install]
+    return first
+
+
+def _user_cache() -> Path:
+    if sys.platform == "darwin":
+        return Path.home() / "Library" / "Caches"
+    return Path(os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME") or Path.home() / ".cache")
+
+
+@cache
+def warn_unsaved() -> None:
+    logging.getLogger("vidfilt").warning(
+        "compiled code cannot be saved, so every run compiles again. Set NUMBA_CACHE_DIR to a folder with room."
+    )

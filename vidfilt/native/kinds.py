@@ -1,0 +1,67 @@
+"""What machine code has to know of its arguments, said without numba."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_ROWS, _COLUMNS, _ALIGNED, _WRITEABLE = 0x1, 0x2, 0x100, 0x400  # NumPy's flags
+_FLAGS = _ROWS | _COLUMNS | _ALIGNED | _WRITEABLE
+_NUMBERS = {np.dtype(code).name for code in "?bBhHiIqQfd"}
+POINTER = "float32*"
+
+
+class Array(NamedTuple):
+    dtype: str
+    ndim: int
+    layout: str = "C"  # or "F", or "A" for any
+    writeable: bool = False
+
+
+Kind = str | Array | list["Kind"]
+"""A number's dtype or `POINTER`; an array; or the parts of a tuple."""
+
+
+def sketch(values: Iterable[Any]) -> tuple[Any, ...]:
+    """A key that is quick to make, and that values share only if they have the same kinds."""
+    return tuple(
+        [
+            (each.dtype, each.ndim, each.flags.num & _FLAGS)
+            if (kind := type(each)) is np.ndarray
+            else (sketch(each),)
+            if kind is tuple
+            else kind
+            for each in values
+        ]
+    )
+
+
+def kinds_of(values: Iterable[Any]) -> list[Kind] | None:
+    """None if any value is something other than an array of numbers, a number or a tuple of those."""
+    kinds = [_kind_of(each) for each in values]
+    known = [each for each in kinds if each]
+    return known if len(known) == len(kinds) else None
+
+
+def _kind_of(value: Any) -> Kind | None:
+    if type(value) is tuple:
+        return kinds_of(value)
+    if type(value) is np.ndarray and value.dtype.name in _NUMBERS and value.dtype.isnative and value.flags.aligned:
+        layout = "C" if value.flags.c_contiguous else "F" if value.flags.f_contiguous else "A"
+        return Array(value.dtype.name, value.ndim, layout, value.flags.writeable)
+    if type(value) in (bool, int, float) or isinstance(value, np.generic):
+        return name if (name := np.dtype(type(value)).name) in _NUMBERS else None
+    return None
+
+
+def fits(given: Kind, wanted: Kind) -> bool:
+    """Whether code that was compiled for one kind can take another."""
+    if isinstance(given, Array) and isinstance(wanted, Array):
+        return given[:2] == wanted[:2] and wanted.layout in (given.layout, "A") and given.writeable >= wanted.writeable
+    return isinstance(given, str) and isinstance(wanted, str) and np.can_cast(given, wanted, "same_kind")
+
+
+def leaves(values: Sequence[Any], container: type) -> Iterator[Any]:
+    """Values or kinds with their tuples spread out, as C takes them."""
+    for each in values:
+        yield from leaves(each, container) if type(each) is container else (each,)
