@@ -11,6 +11,7 @@ from llvmlite import ir
 from numba import from_dtype, types
 from numba.core import cgutils, compiler
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.errors import NumbaError
 from numba.core.registry import cpu_target
 
 from vidfilt.native.bare import ENTRY
@@ -33,7 +34,7 @@ def compiled(function: FunctionType, kinds: Sequence[Kind]) -> bytes:
         contexts = cpu_target.typing_context, cpu_target.target_context
         try:
             result = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
-        except Exception:  # it allocates, or has a fault that numba's usual way will word
+        except (NumbaError, NotImplementedError):  # it allocates, or has a fault that numba's usual way will word
             return b""
         letter, returned = _result(result.signature.return_type)
         if not letter:

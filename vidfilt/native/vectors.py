@@ -151,28 +151,24 @@ class Emitter:
     def shuffle(self, a: Any, b: Any, order: Sequence[int]) -> Any:
         return self.builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(I32, len(order)), list(order)))
 
-    def load_columns(self, pointer: Any, first: int, stride: int) -> list[Vector]:
-        """Four adjacent columns of a matrix, one to a vector.
+    def load_quads(self, pointer: Any, places: Sequence[int]) -> Vector:
+        """Four floats from each of some places. Loads cross 128-bit groups for free, where x86's shuffles are slow."""
+        parts = [self._read(pointer, place, ir.VectorType(ir.FloatType(), 4)) for place in places]
+        while len(parts) > 1:
+            order = range(2 * parts[0].type.count)
+            parts = [self.shuffle(a, b, order) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+        return Vector(self, parts[0])
 
-        Loads of four floats do the part of the transposition that crosses 128-bit groups,
-        which is the slow part on x86.
-        """
-        rows = []
-        for row in range(4):
-            quad = ir.VectorType(ir.FloatType(), 4)
-            parts = [self._read(pointer, first + r * stride, quad) for r in range(row, self.lanes, 4)]
-            while len(parts) > 1:
-                order = range(2 * parts[0].type.count)
-                parts = [self.shuffle(a, b, order) for a, b in zip(parts[::2], parts[1::2], strict=True)]
-            rows.append(parts[0])
+    def transpose_quads(self, rows: Sequence[Vector]) -> list[Vector]:
+        """Four vectors, with the 4 x 4 matrix in each group of four lanes transposed."""
 
         def pick(a: Any, b: Any, pattern: tuple[int, ...]) -> Any:
             order = [g + i % 4 + i // 4 * self.lanes for g in range(0, self.lanes, 4) for i in pattern]
             return self.shuffle(a, b, order)
 
-        columns = []
+        values, columns = [row.value for row in rows], []
         for half in (0, 1, 4, 5), (2, 3, 6, 7):
-            upper, lower = pick(rows[0], rows[1], half), pick(rows[2], rows[3], half)
+            upper, lower = pick(values[0], values[1], half), pick(values[2], values[3], half)
             columns += [Vector(self, pick(upper, lower, p)) for p in ((0, 2, 4, 6), (1, 3, 5, 7))]
         return columns
 

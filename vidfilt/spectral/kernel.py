@@ -33,7 +33,7 @@ def _kinds(name: str, samples: str) -> list[Kind]:
     result, rows = Array(single, 1, writeable=True), Array(single, 2, writeable=True)
     kinds: dict[str, list[Kind]] = {
         "filter_blocks": [
-            *(addresses, addresses, index, index, Array("int32", 3, "A"), table, table, Array(single, 2), table),
+            *(addresses, addresses, index, index, Array("int32", 3, "A"), table, table, table, table),
             *(flag, flag, index, table, table, table, table, result, result),
         ],
         "normalise": [
@@ -85,10 +85,15 @@ class Rule:
     @classmethod
     def of(cls, gain: Gain, noise: Plane) -> "Rule":
         values = gain.values()
-        tables = {name: np.broadcast_to(v, noise.shape).swapaxes(1, 2) for name, v in values.items() if np.ndim(v)}
+        order = loops.lane_order(noise.shape[1])
+
+        def laid_out(table: ArrayLike) -> Plane:
+            return np.broadcast_to(table, noise.shape).swapaxes(1, 2).take(order, 2)
+
+        tables = {name: laid_out(v) for name, v in values.items() if np.ndim(v)}
         return cls(
             compile_rule(gain.rule, frozenset(tables), noise.shape[-1]),
-            _table(noise.swapaxes(1, 2)),
+            _table(laid_out(noise)),
             _table(noise.sum(axis=(1, 2)) * np.asarray(gain.gate)),
             _table([v for name, v in values.items() if name not in tables]),  # type: ignore[arg-type]
             _table(list(tables.values())),
@@ -106,7 +111,7 @@ class Kernel:
         if not (alike and all(p.shape == self._shape and p.flags.c_contiguous for p in self._held)):
             raise ValueError("the planes of a block must be contiguous float32 arrays of one shape")
         self._sources, self._sums = np.array([p.ctypes.data for p in self._held], np.int64).reshape(2, transform.depth)
-        self._windows = _table(transform.windows)
+        self._windows, self._fades = _table(transform.windows), _table(transform.fades.repeat(loops.WIDEST))
         self._filter = _loop("filter_blocks", transform.block, samples, transform.depth, transform.cosine)
 
     def filter(self, origins: Origins, rule: Rule, noise_scales: Plane, restore_means: bool) -> Plane:
@@ -116,7 +121,7 @@ class Kernel:
     def powers(self, origins: Origins) -> Plane:
         powers = np.empty((len(origins), *self._transform.shape), np.float32)
         self._call(origins, Rule(0, _NOTHING, _NOTHING, _NOTHING, _NOTHING), _NOTHING, False, powers.reshape(-1))
-        return powers.swapaxes(2, 3)
+        return powers.take(np.argsort(loops.lane_order(self._transform.block)), 3).swapaxes(2, 3)
 
     def _call(self, origins: Origins, rule: Rule, noise_scales: Plane, restore_means: bool, powers: Plane) -> Plane:
         transform, means = self._transform, np.empty(len(origins), np.float32)
@@ -127,7 +132,7 @@ class Kernel:
             np.broadcast_to(origins, (len(origins), transform.depth, 2)),
             noise_scales,
             self._windows,
-            transform.fades,
+            self._fades,
             transform.leaks,
             transform.separate_means,
             restore_means,

@@ -7,6 +7,7 @@ import numpy as np
 from vidfilt.native.jit import kernel
 
 BATCH = 8  # rows of weights that are summed together
+WIDEST = 16  # lanes. A table of fades holds each so many times, so that it is read as a vector
 SIZE = DEPTH = SLICES = PATCH = SLICE = SAMPLE_BYTES = 0
 NEEDS_AROUND = False
 _UNBOUND: Any = None
@@ -14,6 +15,11 @@ address_of = advance = floats_at = samples_at = _UNBOUND
 block_of_stack = slice_of_stack = addresses_of_stack = copy_row = add_row = error_saved = _UNBOUND
 forward_time = inverse_time = forward_space = inverse_space = slice_power = sum_rows = rows_of_stack = _UNBOUND
 call_rule = average_neighbours = rule_arguments = scalar_rule = _UNBOUND
+
+
+def lane_order(size: int) -> list[int]:
+    """The frequency at each place in a row of a spectrum. An FFT gives and takes them in these groups of four."""
+    return [first + quarter * size // 4 for first in range(size // 4) for quarter in range(4)]
 
 
 def filter_blocks(
@@ -182,9 +188,10 @@ def apply_rule(power: Any, noise: Any, scale: float, parameters: Any, tables: An
     around = slice_of_stack()
     if NEEDS_AROUND:
         average_neighbours(power, around)
-    anything = False
+    total = np.float32(0)
     for i in range(SIZE * SIZE):
-        value = np.float32(scalar_rule(*rule_arguments(power, noise, scale, around, parameters, tables, stride, i)))
-        gain[i] = value if abs(value) < np.float32(1e30) else np.float32(1)  # a NaN would spoil the whole block
-        anything |= value != np.float32(0)
-    return anything
+        gain[i] = np.float32(scalar_rule(*rule_arguments(power, noise, scale, around, parameters, tables, stride, i)))
+        total += abs(gain[i])
+    for i in range(0 if total < np.float32(1e30) else SIZE * SIZE):  # a NaN would spoil the whole block
+        gain[i] = gain[i] if abs(gain[i]) < np.float32(1e30) else np.float32(1)
+    return bool(total != np.float32(0))

@@ -3,9 +3,10 @@
 The transform along time reads a square patch from each frame, and leaves in `work` one slice for each
 temporal frequency: a real and an imaginary patch for the DFT, a real one for the DCT. The block's mean
 is known only after that, so it is taken out as the slices are read. A slice's spectrum is held
-transposed, as [kx, ky].
+transposed, as [kx, ky], with ky in `lane_order`.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, reduce
 from operator import add
@@ -14,13 +15,14 @@ from typing import Any
 from vidfilt.native.vectors import ADDRESSES, FLOATS, I64, INDEX, SCALAR, VOID, Emitter, Vector, on_stack, routine
 from vidfilt.spectral import butterflies
 from vidfilt.spectral.butterflies import Number
+from vidfilt.spectral.loops import WIDEST
 
 AHEAD = 128  # bytes to the right of a block that are fetched for the blocks that follow
 
 
 def transform_passes(size: int, depth: int, cosine: bool, lanes: int, sample_bytes: int) -> dict[str, Any]:
     """Routines that take a block from the pictures to its spectrum, and back."""
-    area = size * size
+    area, quads = size * size, size // 4
     patch = area + 16  # the spare cache line keeps a pixel's frames out of each other's L1 sets
     parts, slices = (1, depth) if cosine else (2, depth // 2 + 1)
 
@@ -33,9 +35,32 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int, sample_byt
         return lambda i: tuple(code.load(source, part * patch + i * size) for part in range(parts))
 
     def column_reader(code: Emitter, source: Any) -> Callable[[int], Number]:
+        """Reads the columns of rows that are in `lane_order`."""
         source = code.opaque(source)  # or LLVM transposes in registers, and runs out of them
-        group = cache(lambda part, first: code.load_columns(source, part * patch + first, size))
-        return lambda i: tuple(group(part, i - i % 4)[i % 4] for part in range(parts))
+
+        @cache
+        def group(part: int, first: int) -> list[Vector]:
+            start = part * patch + 4 * first
+            rows = [code.load_quads(source, [start + y * size for y in range(row, lanes, 4)]) for row in range(4)]
+            return code.transpose_quads(rows)
+
+        return lambda i: tuple(group(part, i % quads)[i // quads] for part in range(parts))
+
+    def write_turned(code: Emitter, target: Any, rows: Iterator[tuple[int, Number]]) -> None:
+        """Half of a transposition, done to each four rows while they are in registers. `turned_reader` does the rest."""
+        groups: defaultdict[int, dict[int, Number]] = defaultdict(dict)
+        for k, z in rows:
+            (group := groups[k % quads])[k // quads] = z
+            for part in range(parts if len(group) == 4 else 0):
+                for n, vector in enumerate(code.transpose_quads([group[each][part] for each in range(4)])):
+                    code.store(target, part * patch + (k % quads * 4 + n) * size, vector)
+
+    def turned_reader(code: Emitter, source: Any) -> Callable[[int], Number]:
+        source = code.opaque(source)
+        return lambda x: tuple(
+            code.load_quads(source, [part * patch + row * size + x - x % 4 for row in range(x % 4, lanes, 4)])
+            for part in range(parts)
+        )
 
     def write(code: Emitter, target: Any, i: int, z: Number) -> None:
         for part, vector in enumerate(z):
@@ -67,7 +92,7 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int, sample_byt
             def read(t: int) -> Vector:
                 sample = code.load(place(t))
                 sums[t % 2] += sample
-                return sample * code.broadcast(fade, t)
+                return sample * code.load(fade, t * WIDEST)
 
             spectrum: Sequence[Number]
             if cosine:
@@ -104,7 +129,7 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int, sample_byt
             spectrum, fades, j = code.opaque(spectrum, i), code.opaque(fades, i), code.opaque(i)
             z = [row_reader(code, code.at(code.address(spectrum, k), j))(0) for k in range(slices)]
             for t, sample in butterflies.cosine([v for (v,) in z], +1) if cosine else butterflies.irfft(z):
-                value = (sample + level * code.broadcast(fades, t)) * code.broadcast(fades, depth + t)
+                value = (sample + level * code.load(fades, t * WIDEST)) * code.load(fades, (depth + t) * WIDEST)
                 pixel = place(t)
                 code.store(pixel, 0, code.load(pixel) + value * weight)
 
@@ -112,10 +137,9 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int, sample_byt
     def forward_space(code: Emitter, data: Any, window: Any, leak: Any, mean: Any, spare: Any, power: Any) -> None:
         with code.across(size) as x:
             read = less_mean(code, code.at(code.opaque(data), x), code.at(code.opaque(window, data), x), leak, mean)
-            for ky, z in along(lambda y: read(y * size), -1):
-                write(code, code.at(spare, x), ky, z)
+            write_turned(code, code.at(spare, x), along(lambda y: read(y * size), -1))
         with code.across(size) as ky:
-            for kx, z in along(column_reader(code, code.at(spare, ky, size)), -1):
+            for kx, z in along(turned_reader(code, code.at(spare, ky, size)), -1):
                 write(code, code.at(data, ky), kx, z)
                 code.store(code.at(power, ky), kx * size, reduce(add, (v * v for v in z)))
 

@@ -10,6 +10,7 @@ from numba import types
 from numba.core import cgutils
 
 from vidfilt.native.vectors import FLOATS, INDEX, SCALAR, VOID, Emitter, Vector, routine
+from vidfilt.spectral.loops import lane_order
 
 TINY_POWER = 1e-12
 # (power, noise, noise scale, parameters, tables, table stride, gain out) -> whether any gain is not 0
@@ -25,12 +26,15 @@ def call_rule(code: Emitter, address: Any, *arguments: Any) -> Any:
 def neighbour_pass(size: int) -> Any:
     """A routine that gives each coefficient the mean power of its four neighbours in space."""
 
+    order = lane_order(size)
+    sides = [[order.index((ky + step) % size) for ky in order] for step in (-1, 1)]
+
     @routine(size, VOID, FLOATS, FLOATS)
     def average_neighbours(code: Emitter, power: Any, around: Any) -> None:
         row = cache(lambda kx: code.load(power, kx * size))
         for kx in range(size):
             own = row(kx).value
-            beside = (Vector(code, code.shuffle(own, own, [(i + s) % size for i in range(size)])) for s in (-1, 1))
+            beside = (Vector(code, code.shuffle(own, own, places)) for places in sides)
             code.store(around, kx * size, reduce(add, beside, row((kx - 1) % size) + row((kx + 1) % size)) * 0.25)
 
     return average_neighbours
