@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
-from vidfilt import Clip, Frame, Job, Plane, Stage
+from vidfilt import Clip, Frame, Job, Plane, Stage, kernel
 
 RADIUS = 3  # frames on each side that a change is held against
 THUMBNAIL = 32  # cells along the shorter side. Averaging cells leaves little of the noise
@@ -27,15 +27,34 @@ def thumbnail(frame: Frame) -> Plane:
     plane = frame.samples[0]
     cell = max(1, min(plane.shape) // THUMBNAIL)
     rows, columns = (size // cell for size in plane.shape)
-    strips = plane[: rows * cell].reshape(rows, cell, -1)[:, :: (cell // 8) | 1].mean(axis=1, dtype=np.float32)
-    return np.asarray(strips[:, : columns * cell].reshape(rows, columns, cell).mean(axis=2))
+    lines = plane[: rows * cell].reshape(rows, cell, -1)[:, :: (cell // 8) | 1]
+    strips = lines.sum(axis=1, dtype=np.float32)[:, : columns * cell].reshape(rows, columns, cell)
+    return np.asarray(strips @ np.full(cell, 1 / (cell * lines.shape[1]), np.float32))
 
 
 def change(before: Plane, after: Plane) -> Change:
     rim = min(MAX_SHIFT, min(after.shape) // 8)
-    middle = after[rim : after.shape[0] - rim, rim : after.shape[1] - rim]
-    errors = np.square(sliding_window_view(before, middle.shape) - middle).mean(axis=(2, 3))
-    return Change(float(errors.min()), float(before.var() + after.var()))
+    return Change(least_error(before, after, rim), _variance(before) + _variance(after))
+
+
+def _variance(cells: Plane) -> float:
+    values = cells.ravel().astype(np.float64)
+    return max(float(values @ values) / len(values) - (float(values.sum()) / len(values)) ** 2, 0)
+
+
+@kernel
+def least_error(before: Plane, after: Plane, rim: int) -> float:
+    """The mean squared difference from the middle of `after`, at the shift of up to `rim` cells that fits best."""
+    rows, columns, least = after.shape[0] - 2 * rim, after.shape[1] - 2 * rim, np.float32(np.inf)
+    for down in range(2 * rim + 1):
+        for across in range(2 * rim + 1):
+            total = np.float32(0)
+            for y in range(rows):
+                for x in range(columns):
+                    error = before[y + down, np.uintp(x + across)] - after[y + rim, np.uintp(x + rim)]
+                    total += error * error
+            least = min(least, total)
+    return float(least / (rows * columns))
 
 
 def detail(cells: Plane) -> Plane:
@@ -46,6 +65,7 @@ class DetectCuts(Stage):
     """Mark the frames that start a scene, so that no later stage reaches across a cut."""
 
     by_field = False
+    light = True
 
     threshold: float = Field(2.0, gt=1, le=1000, description="How many times the changes around it a cut must be.")
     flicker: bool = Field(False, description="The light is unsteady, so the detail must change at a cut too.")

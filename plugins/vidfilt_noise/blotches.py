@@ -23,6 +23,7 @@ class CoarseShrink(Stage):
     """
 
     needs = (NoiseProfile,)
+    light = True
 
     threshold: float = Field(2.5, ge=0, le=1000, description="In units of the power that is expected to be left.")
 
@@ -32,7 +33,7 @@ class CoarseShrink(Stage):
 
     def apply(self, clip: Clip) -> Clip:
         def cleaned(frame: Frame) -> Frame:
-            return frame.with_planes(self._cleaned(frame, number, clip.format) for number in range(len(frame.planes)))
+            return frame.with_planes(self._cleaned(frame, number, clip.format) for number in range(len(frame.samples)))
 
         return clip.map(cleaned)
 

@@ -21,13 +21,15 @@ FEWEST = 5  # frames
 STEADY, UNSTEADY = 1.3, 1.7  # a point's spread over time, in sigmas of the noise
 COVERED = 4.5  # no denoiser takes so many sigmas from a point: something else is in front of it
 
+Places = NDArray[np.intp]
+
 
 @dataclass(frozen=True, eq=False)
 class StillPoints:
     """A frame's note of points in its first plane."""
 
     shape: tuple[int, ...]
-    places: NDArray[np.int32]  # in the flattened plane
+    places: Places  # in the flattened plane
     weights: Plane
     means: Plane
     spreads: Plane
@@ -37,6 +39,7 @@ class FindStillPoints(Stage):
     """Note the points of brightness that stand out of a mean over time, for keep_still_points."""
 
     gives = (StillPoints,)
+    light = True
 
     radius: int = Field(8, ge=2, le=24, description="Frames on each side.")
 
@@ -54,8 +57,8 @@ class FindStillPoints(Stage):
     def _noted(self, clip: Clip) -> Iterator[Frame]:
         shape = clip.format.plane_shapes[0]
         sums, summed = np.zeros(shape, np.float32), set[Frame]()
-        contrasts, levels = np.zeros((CELL, shape[1]), np.float32), np.empty(shape[1], np.float32)
-        places, heights = np.empty(sums.size, np.int32), np.empty((2, sums.size), np.float32)
+        contrasts, levels = np.zeros((CELL, shape[1]), np.float32), np.empty((2, shape[1]), np.float32)
+        places, heights = np.empty(sums.size, np.intp), np.empty((2, sums.size), np.float32)
         for frames, middle in neighbourhoods(clip, self.radius):
             for frame in summed.symmetric_difference(frames):
                 add(frame.samples[0].ravel(), np.float32(-1 if frame in summed else 1), sums.ravel())
@@ -64,7 +67,7 @@ class FindStillPoints(Stage):
             yield frames[middle].with_note(_checked(frames, places[:count].copy(), *heights[:, :count]))
 
 
-def _checked(frames: Sequence[Frame], places: NDArray[np.int32], contrasts: Plane, clarity: Plane) -> StillPoints:
+def _checked(frames: Sequence[Frame], places: Places, contrasts: Plane, clarity: Plane) -> StillPoints:
     """A point must be about as bright in the earlier frames as in the later ones."""
     values = np.array([frame.samples[0].take(places) for frame in frames], np.float32)
     half = max(len(frames) // 2, 1)
@@ -77,6 +80,7 @@ class KeepStillPoints(Stage):
     """Give the points that find_still_points noted their mean over time, if they vary no more than the noise."""
 
     needs = (StillPoints, NoiseProfile)
+    light = True
 
     @property
     def pixel_context(self) -> int:
@@ -110,27 +114,31 @@ def add(pixels: Samples, sign: np.float32, sums: Plane) -> None:
 
 
 @kernel
-def find(sums: Plane, contrasts: Plane, levels: Plane, places: NDArray[np.int32], heights: Plane) -> int:
-    """Pixels that differ much from the four that lie 2 away: their places, contrasts, and those against the cell's."""
+def find(sums: Plane, contrasts: Plane, levels: Plane, places: Places, heights: Plane) -> int:
+    """Pixels that differ much from the four that lie 2 away: their places, contrasts, and those against the cell's.
+
+    `levels` is room for the sum and the greatest of the contrasts in each column of a row of cells.
+    """
     (height, width), count = sums.shape, 0
     for top in range(2, height - 2, CELL):
         rows = min(CELL, height - 2 - top)
         for x in range(width):
-            levels[x] = 0
+            levels[0, x] = levels[1, x] = 0
         for y in range(rows):
             above, own, below, line = sums[top + y - 2], sums[top + y], sums[top + y + 2], contrasts[y]
             for x in range(width - 4):
                 line[x] = abs(own[x + 2] - (above[x + 2] + below[x + 2] + own[x] + own[x + 4]) * np.float32(0.25))
             for x in range(width - 4):
-                levels[x] += line[x]
+                levels[0, x] += line[x]
+                levels[1, x] = max(levels[1, x], line[x])
         for left in range(0, width - 4, CELL):
             columns, total = min(CELL, width - 4 - left), np.float32(0)
             for x in range(columns):
-                total += levels[left + x]
+                total += levels[0, np.uintp(left + x)]
             usual = total / np.float32(rows * columns)
             least = np.float32(FAINTEST) * usual
-            for y in range(rows):
-                for x in range(columns):
+            for x in range(columns):
+                for y in range(rows if levels[1, np.uintp(left + x)] > least else 0):
                     contrast = contrasts[y, np.uintp(left + x)]
                     if contrast > least:
                         places[count] = (top + y) * width + left + x + 2

@@ -1,7 +1,9 @@
 """What noise is like: its spectrum in each plane, and how it varies with brightness and place."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,8 @@ from vidfilt.core.noise_file import BINS
 from vidfilt.core.planes import Plane
 
 MAX_LEVELS = 33
+_SIDES = np.array([1, *[2] * (BINS - 2), 1]) / (2 * BINS - 2)  # all bins but the ends stand for two frequencies
+_BIN_SHARES = np.einsum("t,y,x->tyx", _SIDES, _SIDES, _SIDES).ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +41,7 @@ class PlaneNoise:
     @property
     def sigma(self) -> float:
         """The standard deviation, where the factor is 1."""
-        every_bin = np.fft.fftfreq(2 * (BINS - 1))
-        return float(np.sqrt(self.at(every_bin, every_bin, every_bin).mean()))
+        return math.sqrt(np.ravel(self.spectrum) @ _BIN_SHARES)
 
     @property
     def coarseness(self) -> float:
@@ -48,13 +51,10 @@ class PlaneNoise:
 
     def at(self, temporal: ArrayLike, vertical: ArrayLike, horizontal: ArrayLike) -> Plane:
         """The spectrum on a grid of frequencies, in cycles per sample."""
-
-        def weights(frequencies: ArrayLike) -> NDArray[np.float64]:
-            places = np.abs(np.asarray(frequencies, float))[:, None] * 2 * (BINS - 1)
-            return np.asarray(np.maximum(0, 1 - np.abs(places - np.arange(BINS))))
-
-        across = weights(vertical) @ self.spectrum @ weights(horizontal).T
-        return np.asarray(np.einsum("kt,tyx->kyx", weights(temporal), across), np.float32)
+        rates, down, across = (
+            _nearness(np.asarray(each, float).tobytes()) for each in (temporal, vertical, horizontal)
+        )
+        return np.asarray(np.einsum("kt,tyx->kyx", rates, down @ self.spectrum @ across.T), np.float32)
 
     def factor(self, brightness: ArrayLike) -> Plane:
         return np.asarray(np.interp(np.asarray(brightness, float), self.levels, self.factors), np.float32)
@@ -129,10 +129,20 @@ class NoiseProfile:
         Path(path).write_text(noise_file.text_of(planes), "utf-8")
 
 
+@lru_cache(maxsize=32)
+def _nearness(frequencies: bytes) -> NDArray[np.float64]:
+    """[frequency, bin]: the weights of linear interpolation."""
+    places = np.abs(np.frombuffer(frequencies))[:, None] * 2 * (BINS - 1)
+    return np.asarray(np.maximum(0, 1 - np.abs(places - np.arange(BINS))))
+
+
 def _mean_map(planes: Sequence[PlaneNoise], weights: ArrayLike) -> Plane | None:
     shapes = [plane.map.shape for plane in planes if plane.map is not None]
     if not shapes:
         return None
+    if max(shapes) == (1, 1):
+        levels = [1 if plane.map is None else plane.map[0, 0] for plane in planes]
+        return np.full((1, 1), np.dot(levels, weights) / np.sum(weights), np.float32)
     centres = [(np.arange(size) + 0.5) / size for size in max(shapes)]
     maps = [plane.map_at(*centres) for plane in planes]
     return np.asarray(np.average(maps, axis=0, weights=np.asarray(weights, float)), np.float32)

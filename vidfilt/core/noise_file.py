@@ -20,7 +20,7 @@ _Variance = Annotated[float, Field(ge=0, le=1e9)]
 _Bins = Field(min_length=BINS, max_length=BINS)
 
 
-class StoredPlane(BaseModel, extra="forbid", allow_inf_nan=False):
+class StoredPlane(BaseModel, extra="forbid", allow_inf_nan=False, defer_build=True):
     levels: list[float] = Field(min_length=1)
     factors: list[_Variance]
     spectrum: Annotated[list[Annotated[list[Annotated[list[_Variance], _Bins]], _Bins]], _Bins]
@@ -32,7 +32,7 @@ class StoredPlane(BaseModel, extra="forbid", allow_inf_nan=False):
         return self
 
 
-class _File(BaseModel, extra="forbid"):
+class _File(BaseModel, extra="forbid", defer_build=True):
     format: str
     version: Literal[1]
     planes: list[StoredPlane] = Field(min_length=1, max_length=3)

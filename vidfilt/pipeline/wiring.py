@@ -24,6 +24,7 @@ from vidfilt.stages.job import Job, Seat
 from vidfilt.stages.surveyor import Surveyor, awaits_survey
 
 MAX_READ_AHEAD = 3
+_FEW_THREADS = 3  # up to here, handing frames and the GIL from thread to thread costs more than it overlaps
 _LEEWAY = 3  # times its context that a stage may read ahead, as one does that works in long steps
 
 Watcher = Callable[[Wire, Iterator[Frame]], Iterator[Frame]]  # wraps the frames that each stage gives
@@ -165,7 +166,7 @@ class _Wiring:
             frames = [self._checked(node, clip) for clip in parts]
             if self.watcher and wire.node not in self.spared:
                 frames[0] = self.watcher(wire, frames[0])
-            if self.job.threads > 1:
+            if self.job.threads > (_FEW_THREADS if node.stage.light else 1):
                 frames = [self.crew.read_ahead(each, depth) for each in frames]
             parts = [Clip(clip.format, each) for clip, each in zip(parts, frames, strict=True)]
         self.streams[wire] = [_Stream(each, whole) for each in zip(*(part.fork(count) for part in parts), strict=True)]

@@ -111,6 +111,8 @@ class Blocks:
             scales = self._mean_by_brightness(noise.factor(first + _CODES * step), first, step)
         if noise.map is None:
             return scales
+        if noise.map.size == 1:
+            return np.asarray(scales * noise.map[0, 0] * self._gain_over_time, np.float32)
         # The map is smooth, so it is read at every few pixels.
         shape, half = self._shape, self.transform.block // 2
         stride = max(1, min(np.floor_divide(shape, noise.map.shape)) // 4)
@@ -124,8 +126,9 @@ class Blocks:
         """The variance in all the frames, as the window weighs them, against that in the middle one."""
         own = self._noise
         profiles = (frame.note(NoiseProfile) for frame in self.frames)
-        variances = [(profile.planes[self.plane] if profile else own).spectrum.sum() for profile in profiles]
-        return float(np.average(variances, weights=self.transform.fades[0] ** 2) / (own.spectrum.sum() + 1e-20))
+        noises = [profile.planes[self.plane] if profile else own for profile in profiles]
+        variances, weights = {each: float(each.spectrum.sum()) for each in {own, *noises}}, self.transform.fades[0] ** 2
+        return float(weights @ [variances[each] for each in noises] / weights.sum() / (variances[own] + 1e-20))
 
 
 @jit.kernel

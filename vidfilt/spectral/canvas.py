@@ -19,7 +19,7 @@ class Canvas:
         self.total: Plane | None = None
         self._loops = kernel if transform.block in kernel.BLOCKS else reference
         self._origins: list[Origins] = []
-        self._fades: list[Plane] = []
+        self._fades: list[np.float32] = []
         self._means: list[Plane] = []
         self._untouched = 0.0
 
@@ -33,7 +33,7 @@ class Canvas:
         """Note that frame `t` of the blocks was added here."""
         fade = self.transform.fades[2, t]
         self._origins.append(blocks.origins[:, t % blocks.origins.shape[1]])
-        self._fades.append(np.broadcast_to(fade, len(blocks)))
+        self._fades.append(fade)
         if means is not None:
             self._means.append(means * fade)
 
@@ -56,7 +56,7 @@ class Canvas:
 
     def _normalised(self, total: Plane, source_share: float) -> Plane:
         fallback = self._untouched + 1e-9  # also for any pixel that no block reached
-        fades = np.concatenate(self._fades)
+        fades = np.array(self._fades).repeat([len(each) for each in self._origins])
         self._loops.normalise(
             self.transform, total, self._places(), fades, self.source, fallback * source_share, fallback
         )

@@ -64,11 +64,15 @@ def _loop(name: str, size: int, samples: np.dtype[Any], depth: int = 1, cosine: 
     )
 
 
+def _room(count: int) -> Plane:
+    """Floats that start on a cache line."""
+    memory = np.empty(count + 16, np.float32)
+    return memory[-(memory.ctypes.data // 4) % 16 :][:count]
+
+
 def _table(values: ArrayLike) -> Plane:
-    """A flat float32 copy that starts on a cache line."""
-    memory = np.empty(np.size(values) + 16, np.float32)
-    table = memory[-(memory.ctypes.data // 4) % 16 :][: np.size(values)]
-    table[:] = np.ravel(values)
+    flat = np.ravel(values)
+    (table := _room(len(flat)))[:] = flat
     return table
 
 
@@ -129,7 +133,9 @@ class Kernel:
             self._sources,
             self._sums,
             *self._shape,
-            np.broadcast_to(origins, (len(origins), transform.depth, 2)),
+            origins
+            if origins.shape[1] == transform.depth
+            else np.broadcast_to(origins, (len(origins), transform.depth, 2)),
             noise_scales,
             self._windows,
             self._fades,
@@ -153,7 +159,7 @@ def normalise(
     """As `reference.normalise`."""
     size, (height, width) = transform.block, total.shape
     stride = (width + 3 * size) // 32 * 32 + 48  # an odd number of cache lines
-    work = _table(np.zeros((size + 2 * loops.BATCH) * stride, np.float32)).reshape(-1, stride)
+    work = _room((size + 2 * loops.BATCH) * stride).reshape(-1, stride)
     lists = np.full(len(origins) + height + size, -1, np.int32)
     _loop("normalise", size, source.dtype)(
         total, origins, levels, transform.edges[2], source, share, fallback, work, lists

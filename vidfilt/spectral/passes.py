@@ -47,7 +47,7 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int, sample_byt
         return lambda i: tuple(group(part, i % quads)[i // quads] for part in range(parts))
 
     def write_turned(code: Emitter, target: Any, rows: Iterator[tuple[int, Number]]) -> None:
-        """Half of a transposition, done to each four rows while they are in registers. `turned_reader` does the rest."""
+        """Half of a transposition, of each four rows while they are in registers. `turned_reader` does the rest."""
         groups: defaultdict[int, dict[int, Number]] = defaultdict(dict)
         for k, z in rows:
             (group := groups[k % quads])[k // quads] = z

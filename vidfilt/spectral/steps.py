@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from itertools import count, islice
 
 import numpy as np
@@ -51,12 +52,17 @@ def steps(
         del frames
 
 
+@lru_cache(maxsize=8)
+def _subsampled(transform: Transform) -> Transform:
+    return replace(transform, hop=transform.chroma_hop or transform.hop)
+
+
 def _place(transform: Transform, format: Format, frames: list[Frame], number: int) -> list[Blocks]:
     shapes = [plane.shape for plane in frames[0].samples]
 
     def place(plane: int) -> Blocks:
         shape = shapes[plane]
-        own = transform if shape == shapes[0] else replace(transform, hop=transform.chroma_hop or transform.hop)
+        own = transform if shape == shapes[0] else _subsampled(transform)
         blocks = Blocks.place(own, format, frames, plane, own.grid(shape, number), number)
         fillers = [hole_fillers(blocks.origins, shape, own, number)] if blocks.origins.shape[1] > 1 else []
         return replace(blocks, origins=in_order([blocks.origins, *fillers], own.block))

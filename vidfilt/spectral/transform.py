@@ -104,17 +104,25 @@ class Transform:
         A sample that a block holds twice adds its noise coherently. That happens where time is
         mirrored, and in a plane smaller than a block.
         """
+        firsts = tuple(map(list(moments).index, moments))
+        return np.asarray(noise.at(*self.frequencies) * _noise_gain(self, firsts, shape), np.float32)
 
-        def gain(window: Plane, samples: ArrayLike) -> NDArray[np.float64]:
-            same = np.equal.outer(np.asarray(samples), np.unique(samples))
-            return np.asarray((np.abs(self.basis(len(window)) * window @ same) ** 2).sum(axis=1))
 
-        def across(size: int) -> NDArray[np.float64]:
-            starts = range(2 * size if size < self.block else 1)
-            return np.asarray(np.max([gain(self.edges[0], mirror(s + np.arange(self.block), size)) for s in starts], 0))
+@lru_cache(maxsize=64)
+def _noise_gain(transform: Transform, moments: tuple[int, ...], shape: tuple[int, ...]) -> NDArray[np.float64]:
+    block = transform.block
 
-        in_time = gain(self.fades[0], moments)[: self.shape[0], None, None]
-        return np.asarray(noise.at(*self.frequencies) * in_time * np.outer(*map(across, shape)), np.float32)
+    def gain(window: Plane, samples: ArrayLike) -> NDArray[np.float64]:
+        same = np.equal.outer(np.asarray(samples), sorted(set(np.ravel(samples))))
+        return np.asarray((np.abs(transform.basis(len(window)) * window @ same) ** 2).sum(axis=1))
+
+    def across(size: int) -> NDArray[np.float64]:
+        starts = range(2 * size if size < block else 1)
+        return np.asarray(np.max([gain(transform.edges[0], mirror(s + np.arange(block), size)) for s in starts], 0))
+
+    return np.asarray(
+        gain(transform.fades[0], moments)[: transform.shape[0], None, None] * np.outer(*map(across, shape))
+    )
 
 
 @lru_cache(maxsize=16)

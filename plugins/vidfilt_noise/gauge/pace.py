@@ -4,6 +4,7 @@ Two cheap signs rise with the gain: how rough the flattest places are, and how m
 the first, and motion the second. Only what both show is put down to noise.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vidfilt import Frame, Motion, Plane, Samples
+from vidfilt import Frame, Motion, Plane, Samples, kernel
 from vidfilt_noise.sample import BLOCK, cut_patches
 
 REACH = 3  # frames on each side of a step
@@ -47,9 +48,10 @@ def paced(scene: Iterator[Frame]) -> Iterator[Frame]:
 
 def gain(now: Signs, then: Sequence[Signs]) -> float:
     """The noise's variance now, against what it was when the gauge read it."""
-    roughness, change = (np.subtract(now, np.mean(then, axis=0))).tolist()
+    roughness, change = (own - sum(earlier) / len(earlier) for own, *earlier in zip(now, *then, strict=True))
     agreed = min(roughness, change, key=abs) if roughness * change > 0 else 0.0
-    return float(np.exp(np.clip(agreed * np.interp(abs(agreed), (SLACK, 2 * SLACK), (0, 1)), -3, 3)))
+    believed = agreed * min(max(abs(agreed) / SLACK - 1, 0), 1)
+    return math.exp(min(max(believed, -3), 3))
 
 
 def _steps(before: list[Signs], own: Signs, after: list[Signs]) -> bool:
@@ -59,25 +61,38 @@ def _steps(before: list[Signs], own: Signs, after: list[Signs]) -> bool:
     rise = max(each.change for each in after) - max(each.change for each in before)
     low, high = ([each.roughness for each in side] for side in (before, [own, *after[:-1]])[:: 1 if rise > 0 else -1])
     gap = min(high) - max(low)
-    return bool(abs(rise) > np.log(STEP_CHANGE) and gap > max(np.log(STEP_ROUGHNESS), np.ptp(low), np.ptp(high)))
+    return bool(abs(rise) > math.log(STEP_CHANGE) and gap > max(np.log(STEP_ROUGHNESS), np.ptp(low), np.ptp(high)))
 
 
 def _signs(frame: Frame, previous: Frame | None) -> Signs:
     plane = frame.samples[0]
     corners = _corners(plane.shape)
-    here = _patches(plane, corners)
-    fine = here[:, 1:, 1:] - here[:, 1:, :-1] - here[:, :-1, 1:] + here[:, :-1, :-1]
-    roughness = np.einsum("byx,byx->b", fine, fine)
+    here = there = _patches(plane, corners)
+    if previous:
+        if motion := frame.note(Motion):
+            cells = np.minimum((corners + BLOCK // 2) // motion.cell, np.subtract(motion.to_previous.shape[:2], 1))
+            corners = corners + np.rint(motion.to_previous[cells[:, 0], cells[:, 1]]).astype(np.int32)
+        there = _patches(previous.samples[0], corners)
+    sum_squares(here, there, sums := np.empty((2, len(here)), np.float32))
     # Bars, whose noise does not follow the gain, are among the smoothest.
-    live = roughness > 0.05 * np.sort(roughness)[len(roughness) // 2]
-    if previous is None or not live.any():
-        return Signs(_low(roughness[live]), _low(roughness[:0]))
-    if motion := frame.note(Motion):
-        cells = np.minimum((corners + BLOCK // 2) // motion.cell, np.subtract(motion.to_previous.shape[:2], 1))
-        corners = corners + np.rint(motion.to_previous[cells[:, 0], cells[:, 1]]).astype(np.int32)
-    here -= _patches(previous.samples[0], corners)
-    change = (np.einsum("byx,byx->b", here, here) - np.square(np.einsum("byx->b", here)) / BLOCK**2).clip(0)
-    return Signs(_low(roughness[live]), _low(change[live]))
+    roughness, change = sums[:, sums[0] > 0.05 * np.sort(sums[0])[len(here) // 2]]
+    return Signs(_low(roughness), _low(change if previous else change[:0]))
+
+
+@kernel
+def sum_squares(here: Plane, there: Plane, sums: Plane) -> None:
+    """For each patch: of its finest diagonal detail, and of its change less the mean of that."""
+    for n in range(len(here)):
+        roughness = squares = total = np.float32(0)
+        for y in range(BLOCK):
+            for x in range(BLOCK):
+                change = here[n, y, x] - there[n, y, x]
+                squares, total = squares + change * change, total + change
+        for y in range(BLOCK - 1):
+            for x in range(BLOCK - 1):
+                fine = here[n, y + 1, x + 1] - here[n, y + 1, x] - here[n, y, x + 1] + here[n, y, x]
+                roughness += fine * fine
+        sums[0, n], sums[1, n] = roughness, max(squares - total * total / np.float32(BLOCK * BLOCK), np.float32(0))
 
 
 @lru_cache(maxsize=4)
@@ -94,4 +109,4 @@ def _patches(plane: Samples, corners: np.ndarray) -> Plane:
 def _low(variances: Plane) -> float:
     """The mean logarithm of the lower half, less the lowest few."""
     lower = np.sort(variances)[len(variances) // 10 : len(variances) // 2 + 1]
-    return float(np.log(lower + 1e-9).mean()) if len(lower) else -20.0
+    return float(np.log(lower + 1e-9).sum()) / len(lower) if len(lower) else -20.0
