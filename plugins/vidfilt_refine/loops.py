@@ -1,10 +1,13 @@
 """The compiled loops behind the network's inputs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from vidfilt import Plane, kernel, new_plane
 
 FAR, NEAR, OWN = np.float32(0.14), np.float32(0.23), np.float32(0.26)  # the taps of a blur of about 1.3 pixels
+TOGETHER = 4  # neighbours that are gathered in one pass, while a row of the sums is in the cache
 LIMIT = np.float32(6)  # no input of the network goes beyond this
 
 
@@ -69,40 +72,49 @@ def double(plane: Plane, line: Plane, result: Plane) -> None:
             result[y, 2 * x + 1] = near * line[x + 1] + far * line[x + 2]
 
 
-@kernel
 def gather(
-    here: Plane, there: Plane, noisy: Plane, tolerances: Plane, fit: Plane, leads: bool, lines: Plane, sums: Plane
+    here: Plane, others: Sequence[tuple[Plane, Plane]], tolerances: Plane, fits: Plane, leads: bool, sums: Plane
 ) -> None:
-    """Add an aligned neighbour to sums[(strict weight, removed; loose weight, removed, change), y, x].
+    """Add aligned neighbours, denoised and noisy, to sums[(strict weight, removed; loose weight, removed, change)].
 
     A weight falls as the denoised frames differ by more than its tolerance. The plane that `leads` writes how well
-    it fits to `fit`, at half its size, and the other planes' weights are multiplied by that.
+    each fits to `fits`, at half its size, and the other planes' weights are multiplied by that.
     """
+    theres, noisies = zip(*(*others, *others[:1] * (TOGETHER - len(others))), strict=True)
+    lines = np.ones((4, here.shape[1] + 4), np.float32)
+    gather_rows(here, theres, noisies, len(others), tolerances, fits, leads, lines, sums)
+
+
+@kernel
+def gather_rows(
+    here: Plane, theres: tuple[Plane, ...], noisies: tuple[Plane, ...], count: int, tolerances: Plane, fits: Plane,
+    leads: bool, lines: Plane, sums: Plane,
+) -> None:  # fmt: skip
     height, width = here.shape
     line, mismatch, roots, ones = lines[0], lines[1][:width], lines[2], lines[3][:width]
-    for x in range(width):
-        ones[x] = 1
     for y in range(height):
         a, b, c, d = rows_around(y, height)
-        for x in range(width):
-            far = (here[a, x] - there[a, x]) ** 2 + (here[d, x] - there[d, x]) ** 2
-            near = (here[b, x] - there[b, x]) ** 2 + (here[c, x] - there[c, x]) ** 2
-            line[x + 2] = FAR * far + NEAR * near + OWN * (here[y, x] - there[y, x]) ** 2
-        smooth_line(line, mismatch)
-        shares = ones if leads else fit[y]
-        for x in range(width):
-            root = tolerances[0, y, x] / (tolerances[0, y, x] + mismatch[x])
-            weight = root * root * shares[x]
-            sums[0, y, x] += weight
-            sums[1, y, x] += weight * (noisy[y, x] - there[y, x])
-        for x in range(width):
-            roots[x] = root = tolerances[1, y, x] / (tolerances[1, y, x] + mismatch[x])
-            weight, removed, change = root * root * shares[x], noisy[y, x] - there[y, x], there[y, x] - here[y, x]
-            sums[2, y, x] += weight
-            sums[3, y, x] += weight * removed
-            sums[4, y, x] += weight * change
-        for x in range(width // 2 if leads and y % 2 else 0):
-            fit[y // 2, x] = (roots[2 * x] + roots[2 * x + 1]) * np.float32(0.5)
+        for n in range(count):
+            there, noisy, fit = theres[n], noisies[n], fits[n]
+            for x in range(width):
+                far = (here[a, x] - there[a, x]) ** 2 + (here[d, x] - there[d, x]) ** 2
+                near = (here[b, x] - there[b, x]) ** 2 + (here[c, x] - there[c, x]) ** 2
+                line[x + 2] = FAR * far + NEAR * near + OWN * (here[y, x] - there[y, x]) ** 2
+            smooth_line(line, mismatch)
+            shares = ones if leads else fit[y]
+            for x in range(width):
+                root = tolerances[0, y, x] / (tolerances[0, y, x] + mismatch[x])
+                weight = root * root * shares[x]
+                sums[0, y, x] += weight
+                sums[1, y, x] += weight * (noisy[y, x] - there[y, x])
+            for x in range(width):
+                roots[x] = root = tolerances[1, y, x] / (tolerances[1, y, x] + mismatch[x])
+                weight, removed, change = root * root * shares[x], noisy[y, x] - there[y, x], there[y, x] - here[y, x]
+                sums[2, y, x] += weight
+                sums[3, y, x] += weight * removed
+                sums[4, y, x] += weight * change
+            for x in range(width // 2 if leads and y % 2 else 0):
+                fit[y // 2, x] = (roots[2 * x] + roots[2 * x + 1]) * np.float32(0.5)
 
 
 @kernel
@@ -117,6 +129,24 @@ def fold(values: Plane, unit: Plane, factor: np.float32, result: Plane) -> None:
             for x in range(len(even)):
                 even[x] = limited(factor * values[y, 2 * x], unit[y, 2 * x])
                 odd[x] = limited(factor * values[y, 2 * x + 1], unit[y, 2 * x + 1])
+
+
+@kernel
+def blend(answer: Plane, fine: Plane, changes: Plane) -> None:
+    """Each output's own correction, plus a share of each of `fine[map, output]`.
+
+    The answer has the corrections, and then for each map its share in the four places of luma, and in chroma.
+    """
+    outputs, height, width = changes.shape
+    for y in range(height):
+        for output in range(outputs):
+            line, own = changes[output, y], answer[output, y]
+            for x in range(width):
+                line[x] = own[x]
+            for number in range(len(fine)):
+                shares, values = answer[outputs + 2 * number + (output >= 4), y], fine[number, output, y]
+                for x in range(width):
+                    line[x] += shares[x] * values[x]
 
 
 @kernel

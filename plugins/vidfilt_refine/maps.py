@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vidfilt import Alignment, Plane, new_plane
-from vidfilt_refine.loops import doubled, fold, gather, halved, smoothed
+from vidfilt import Alignment, Plane, Samples, new_plane
+from vidfilt_refine.loops import TOGETHER, doubled, fold, gather, halved, smoothed
 from vidfilt_refine.noise import Reading
 from vidfilt_refine.sizes import Area, halved_area
 
@@ -30,7 +30,7 @@ class Neighbourhood:
     """Consecutive frames of a scene, as their planes. Chroma has half the luma's size, a multiple of 8."""
 
     denoised: Sequence[Sequence[Plane]]
-    noisy: Sequence[Sequence[Plane]]
+    noisy: Sequence[Sequence[Samples]]
     alignments: Sequence[Alignment]
     middle: int
     noise: Sequence[Reading] | None  # for each plane of the middle frame
@@ -45,7 +45,7 @@ def inputs(around: Neighbourhood, area: Area) -> tuple[Plane, list[Plane]]:
     """
     half = halved_area(area)
     shape = tuple(part.stop - part.start for part in half)
-    maps, fit = new_plane((COUNT, *shape)), new_plane(shape)
+    maps, fits = new_plane((COUNT, *shape)), new_plane((TOGETHER, *shape))
     count = len(around.denoised[0])
     if count == 1:
         maps[:] = 0
@@ -56,9 +56,10 @@ def inputs(around: Neighbourhood, area: Area) -> tuple[Plane, list[Plane]]:
 
     distances = range(-around.middle, len(around.denoised) - around.middle)
     for group in range(1, NEAR + 1), range(NEAR + 1, len(distances)):
-        for distance in (each for far in group for each in (-far, far) if each in distances):
+        present = [each for far in group for each in (-far, far) if each in distances]
+        for first in range(0, len(present), TOGETHER):
             for plane in planes:
-                plane.add(distance, fit)
+                plane.add(present[first : first + TOGETHER], fits)
         if group.start == 1:
             for plane in planes:
                 plane.write_near()
@@ -75,7 +76,9 @@ def inputs(around: Neighbourhood, area: Area) -> tuple[Plane, list[Plane]]:
 class _PlaneMaps:
     def __init__(self, around: Neighbourhood, number: int, area: Area, fine: Plane, broad: Plane) -> None:
         self.around, self.number, self.area, self.fine, self.broad = around, number, area, fine, broad
-        self.here, self.noisy = (each[around.middle][number][area].copy() for each in (around.denoised, around.noisy))
+        self.here, self.noisy = (
+            each[around.middle][number][area].astype(np.float32) for each in (around.denoised, around.noisy)
+        )
         removed, soft = self.noisy - self.here, smoothed(self.here)
         detail, power = self.here - soft, around.gain**2
         contrast = smoothed(halved(detail * detail))
@@ -91,7 +94,6 @@ class _PlaneMaps:
         np.multiply(self.unit * self.unit, LOOSE, out=self.tolerances[1])
         for total, start in zip(self.sums, (1, removed, 1, removed, 0), strict=True):
             total[:] = start
-        self.lines = np.empty((4, removed.shape[1] + 4), np.float32)
 
         self._write(4, removed, self.sigma, 1)
         self._write(5, detail, doubled(np.sqrt(contrast + 0.05 * doubt)), 1.2)
@@ -104,15 +106,18 @@ class _PlaneMaps:
         self._write_broad(3, np.log(taken / noted).clip(-3, 3))
         broad[4] = around.noise[number].coarseness if around.noise else 0
 
-    def add(self, distance: int, fit: Plane) -> None:
-        around, place = self.around, self.around.middle + distance
-        there, noisy = (
-            around.alignments[place].warp(each[place][self.number], self.area)
-            for each in (around.denoised, around.noisy)
-        )
-        gather(self.here, there, noisy, self.tolerances, fit, not self.number, self.lines, self.sums)
-        if abs(distance) == 1:
-            self._write(6 + (distance > 0), there - self.here, self.unit, 3)
+    def add(self, distances: Sequence[int], fits: Plane) -> None:
+        around, others = self.around, []
+        for distance in distances:
+            place = around.middle + distance
+            there, noisy = (
+                around.alignments[place].warp(each[place][self.number], self.area)
+                for each in (around.denoised, around.noisy)
+            )
+            others.append((there, noisy))
+            if abs(distance) == 1:
+                self._write(6 + (distance > 0), there - self.here, self.unit, 3)
+        gather(self.here, others, self.tolerances, fits, not self.number, self.sums)
 
     def write_near(self) -> None:
         self._write(3, self.sums[3] + self.sums[4], self.sums[2] * self.unit, 1.7)

@@ -57,13 +57,13 @@ class FindStillPoints(Stage):
     def _noted(self, clip: Clip) -> Iterator[Frame]:
         shape = clip.format.plane_shapes[0]
         sums, summed = np.zeros(shape, np.float32), set[Frame]()
-        contrasts, levels = np.zeros((CELL, shape[1]), np.float32), np.empty((2, shape[1]), np.float32)
+        totals, peaks = np.empty((2, shape[1] + CELL), np.float32)
         places, heights = np.empty(sums.size, np.intp), np.empty((2, sums.size), np.float32)
         for frames, middle in neighbourhoods(clip, self.radius):
             for frame in summed.symmetric_difference(frames):
                 add(frame.samples[0].ravel(), np.float32(-1 if frame in summed else 1), sums.ravel())
             summed = set(frames)
-            count = find(sums, contrasts, levels, places, heights) if len(frames) >= FEWEST else 0
+            count = find(sums, totals, peaks, places, heights) if len(frames) >= FEWEST else 0
             yield frames[middle].with_note(_checked(frames, places[:count].copy(), *heights[:, :count]))
 
 
@@ -114,34 +114,43 @@ def add(pixels: Samples, sign: np.float32, sums: Plane) -> None:
 
 
 @kernel
-def find(sums: Plane, contrasts: Plane, levels: Plane, places: Places, heights: Plane) -> int:
-    """Pixels that differ much from the four that lie 2 away: their places, contrasts, and those against the cell's.
+def contrast_at(sums: Plane, y: int, x: int) -> np.float32:
+    """Of the pixel that is 2 further down and across, against the four that lie 2 away from it."""
+    top, left, two, four = np.uintp(y), np.uintp(x), np.uintp(2), np.uintp(4)
+    around = sums[top, left + two] + sums[top + four, left + two] + sums[top + two, left] + sums[top + two, left + four]
+    return np.float32(abs(sums[top + two, left + two] - around * np.float32(0.25)))
 
-    `levels` is room for the sum and the greatest of the contrasts in each column of a row of cells.
+
+@kernel
+def find(sums: Plane, totals: Plane, peaks: Plane, places: Places, heights: Plane) -> int:
+    """Pixels of much contrast: their places, their contrasts, and those against the usual one in their cell.
+
+    `totals` and `peaks` are room for the sum and the greatest of each column in a row of cells, and for a cell more.
     """
-    (height, width), count = sums.shape, 0
-    for top in range(2, height - 2, CELL):
-        rows = min(CELL, height - 2 - top)
-        for x in range(width):
-            levels[0, x] = levels[1, x] = 0
-        for y in range(rows):
-            above, own, below, line = sums[top + y - 2], sums[top + y], sums[top + y + 2], contrasts[y]
-            for x in range(width - 4):
-                line[x] = abs(own[x + 2] - (above[x + 2] + below[x + 2] + own[x] + own[x + 4]) * np.float32(0.25))
-            for x in range(width - 4):
-                levels[0, x] += line[x]
-                levels[1, x] = max(levels[1, x], line[x])
-        for left in range(0, width - 4, CELL):
-            columns, total = min(CELL, width - 4 - left), np.float32(0)
-            for x in range(columns):
-                total += levels[0, np.uintp(left + x)]
-            usual = total / np.float32(rows * columns)
+    height, width, count = sums.shape[0] - 4, sums.shape[1] - 4, 0
+    for top in range(0, height, CELL):
+        stop = min(top + CELL, height)
+        for x in range(len(totals)):
+            totals[x] = peaks[x] = 0
+        for y in range(top, stop, 4):  # four rows at once, so that stores are few
+            for x in range(width):
+                total, peak = totals[x], peaks[x]
+                for row in range(4):
+                    contrast = contrast_at(sums, min(y + row, stop - 1), x) * np.float32(y + row < stop)
+                    total, peak = total + contrast, contrast if contrast > peak else peak
+                totals[x], peaks[x] = total, peak
+        for left in range(0, width, CELL):
+            total = np.float32(0)
+            for x in range(CELL):
+                total += totals[np.uintp(left + x)]
+            usual = total / np.float32((stop - top) * min(CELL, width - left))
             least = np.float32(FAINTEST) * usual
-            for x in range(columns):
-                for y in range(rows if levels[1, np.uintp(left + x)] > least else 0):
-                    contrast = contrasts[y, np.uintp(left + x)]
-                    if contrast > least:
-                        places[count] = (top + y) * width + left + x + 2
-                        heights[0, count], heights[1, count] = contrast, contrast / usual
-                        count += 1
+            for x in range(CELL):
+                if peaks[np.uintp(left + x)] > least:
+                    for y in range(top, stop):
+                        contrast = contrast_at(sums, y, left + x)
+                        if contrast > least:
+                            places[count] = (y + 2) * sums.shape[1] + left + x + 2
+                            heights[0, count], heights[1, count] = contrast, contrast / usual
+                            count += 1
     return count

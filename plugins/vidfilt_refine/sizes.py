@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from itertools import pairwise, product
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from vidfilt import Plane
+from vidfilt import Plane, Samples
 
 MULTIPLE = 8
 TILE = 640  # the most pixels that a tile keeps, along each side
 MARGIN = 32  # pixels round those, which the network only looks at
 
 Area = tuple[slice, slice]
+Picture = TypeVar("Picture", bound=Samples)
 
 
 class Tile(NamedTuple):
@@ -42,7 +43,7 @@ def tiles(shape: Sequence[int]) -> list[Tile]:
     return [Tile((y[0], x[0]), (y[1], x[1]), (y[2], x[2])) for y, x in product(*map(spans, shape))]
 
 
-def conformed(planes: Sequence[Plane], subsampling: tuple[int, int]) -> list[Plane]:
+def conformed(planes: Sequence[Samples], subsampling: tuple[int, int]) -> list[Samples]:
     height, width = padded_shape(planes[0].shape)
     chroma = (_resized(plane, subsampling, (2, 2), (height // 2, width // 2)) for plane in planes[1:])
     return [_fitted(planes[0], (height, width)), *chroma]
@@ -54,21 +55,24 @@ def restored(changes: Sequence[Plane], subsampling: tuple[int, int], like: Seque
     return [_fitted(changes[0], like[0].shape), *chroma]
 
 
-def _fitted(plane: Plane, shape: Sequence[int]) -> Plane:
+def _fitted(plane: Picture, shape: Sequence[int]) -> Picture:
     plane = plane[: shape[0], : shape[1]]
     missing = [(0, wanted - size) for wanted, size in zip(shape, plane.shape, strict=True)]
     return np.pad(plane, missing, "symmetric") if plane.shape != tuple(shape) else plane
 
 
-def _resized(plane: Plane, old: tuple[int, int], new: tuple[int, int], shape: Sequence[int]) -> Plane:
+def _resized(plane: Picture, old: tuple[int, int], new: tuple[int, int], shape: Sequence[int]) -> Picture | Plane:
     """From one subsampling to another: by means of pairs, or by linear interpolation."""
+    if old == new:
+        return _fitted(plane, shape)
+    result = plane.astype(np.float32, copy=False)
     for axis, before, after in zip((1, 0), old, new, strict=True):
-        lines = plane.swapaxes(0, axis)
+        lines = result.swapaxes(0, axis)
         if after > before:
             lines = _fitted(lines, (len(lines) + len(lines) % 2, lines.shape[1]))
             lines = (lines[::2] + lines[1::2]) / 2
         elif after < before:
             beside = np.concatenate([lines[:1], lines, lines[-1:]]) / 4
             lines = np.stack([0.75 * lines + beside[:-2], 0.75 * lines + beside[2:]], 1).reshape(-1, lines.shape[1])
-        plane = lines.swapaxes(0, axis)
-    return _fitted(plane, shape)
+        result = lines.swapaxes(0, axis)
+    return _fitted(result, shape)

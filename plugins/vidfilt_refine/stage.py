@@ -15,6 +15,7 @@ from vidfilt import (
     Model,
     NoiseProfile,
     Plane,
+    Samples,
     Stage,
     align,
     neighbourhoods,
@@ -23,6 +24,7 @@ from vidfilt import (
     parallel,
 )
 from vidfilt_refine import maps, sizes
+from vidfilt_refine.loops import blend
 from vidfilt_refine.noise import readings
 
 MODEL = Path(__file__).with_name("refiner.onnx")
@@ -36,7 +38,7 @@ class _Origin:
     """The note on a frame that was brought to the network's sizes."""
 
     frame: Frame
-    noisy: Sequence[Plane]
+    noisy: Sequence[Samples]
     noise: NoiseProfile | None
 
 
@@ -72,7 +74,7 @@ class Refine(Stage):
 
     @property
     def frames_held(self) -> float:
-        return 2 * (2 * self.radius + 1)
+        return 2 * self.radius + 1
 
     @property
     def _strengths(self) -> list[float]:
@@ -93,7 +95,7 @@ class Refine(Stage):
             noise = frame.note(NoiseProfile) or noisy.note(NoiseProfile)
             if noise and rgb:  # the turn is orthonormal, and mixes the three evenly
                 noise = NoiseProfile(NoiseProfile.mean([NoiseProfile((each,)) for each in noise.planes]).planes * 3)
-            planes, others = (sizes.conformed(each.planes, format.subsampling) for each in pair)
+            planes, others = (sizes.conformed(each, format.subsampling) for each in (frame.planes, noisy.samples))
             return frame.with_planes(planes).with_note(_Origin(frame, others, noise))
 
         height, width = sizes.padded_shape(format.plane_shapes[0])
@@ -156,7 +158,8 @@ def _mended(
 
 def _changes(around: maps.Neighbourhood, tile: sizes.Tile, model: Model) -> list[Plane]:
     shown, units = maps.inputs(around, tile.seen)
-    answer = model(maps=shown[None])[0][0]
+    answer = new_plane((maps.OUTPUTS, *shown.shape[1:]))
+    blend(model(maps=shown[None])[0][0], shown[: maps.FINE * maps.OUTPUTS].reshape(maps.FINE, *answer.shape), answer)
     luma = new_plane(units[0].shape)
     for place in range(4):
         luma[place // 2 :: 2, place % 2 :: 2] = answer[place]

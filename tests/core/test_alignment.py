@@ -7,6 +7,7 @@ from scipy.ndimage import uniform_filter
 from footage import frames_of, noisy, panning, rms, run, stack, texture
 from vidfilt import AlignedFilter, Alignment, Clip, Format, Motion, PipelineError, align
 from vidfilt.native import tracking
+from vidfilt.native.cells import DISTINCT
 from vidfilt.stages import aligned
 from vidfilt.testing import check_stage
 
@@ -77,7 +78,7 @@ def plain_search(here, there, guess):
         slopes = np.array([cell(i, j, *d) - cell(i, j, *-d) for d in np.eye(2, dtype=int)])
         matrix, best, least, tried = slopes @ level @ slopes.T, guess, mismatch(guess), [guess]
         for vector in found[:2, i + 1, j], found[:2, i, j + 1], np.zeros(2):
-            distinct = all(np.hypot(*(vector - each)) > tracking.DISTINCT for each in tried)
+            distinct = all(np.hypot(*(vector - each)) > DISTINCT for each in tried)
             if distinct and mismatch(best) > tracking.FITS * np.trace(matrix):
                 tried.append(vector)
                 if (cost := tracking.DOUBT * mismatch(vector)) < least:

@@ -32,16 +32,25 @@ def test_the_loops_match_their_twins():
 
 @pytest.mark.parametrize("leads", [True, False])
 def test_gathering_matches_its_twin(leads):
-    here, there, raw = (texture((14, 38), seed, contrast=8) for seed in range(3))
+    here, *planes = (texture((14, 38), seed, contrast=8) for seed in range(7))
+    theres, raws = np.array(planes[:3]), np.array(planes[3:])
     tolerances, sums = np.array([here / 4, here]), np.zeros((5, 14, 38), np.float32)
-    fit = np.empty((7, 19), np.float32) if leads else there / 200
-    loops.gather(here, there, raw, tolerances, fit, leads, np.empty((5, 42), np.float32), sums)
-    roots = tolerances / (tolerances + plain_smooth((here - there) ** 2))
-    strict, loose = roots**2 * (1 if leads else fit)
-    twin = strict, strict * (raw - there), loose, loose * (raw - there), loose * (there - here)
-    np.testing.assert_allclose(sums, twin, atol=1e-4)
+    fits = np.empty((3, 7, 19), np.float32) if leads else theres / 200
+    loops.gather(here, list(zip(theres, raws, strict=True)), tolerances, fits, leads, sums)
+    roots = tolerances[:, None] / (tolerances[:, None] + [plain_smooth((here - there) ** 2) for there in theres])
+    strict, loose = roots**2 * (1 if leads else fits)
+    twin = strict, strict * (raws - theres), loose, loose * (raws - theres), loose * (theres - here)
+    np.testing.assert_allclose(sums, np.sum(twin, axis=1), atol=1e-4)
     if leads:
-        np.testing.assert_allclose(fit, roots[1, 1::2].reshape(7, 19, 2).mean(axis=2), 1e-5)
+        np.testing.assert_allclose(fits, roots[1, :, 1::2].reshape(3, 7, 19, 2).mean(axis=3), 1e-5)
+
+
+def test_blending_matches_its_twin():
+    random = np.random.default_rng(0)
+    answer, fine = (random.normal(size=(*size, 5, 19)).astype(np.float32) for size in ((22,), (8, 6)))
+    loops.blend(answer, fine, changes := np.empty((6, 5, 19), np.float32))
+    shares = answer[6:].reshape(8, 2, 5, 19).repeat((4, 2), axis=1)
+    np.testing.assert_allclose(changes, answer[:6] + (shares * fine).sum(axis=0), atol=1e-5)
 
 
 @cache

@@ -10,7 +10,6 @@ from vidfilt_refine.maps import COUNT, FINE, OUTPUTS
 
 # For each output of each fine map, the row of the last layer that gives its share: one for luma, and one for chroma.
 SHARES = torch.tensor([OUTPUTS + 2 * number + (output >= 4) for number in range(FINE) for output in range(OUTPUTS)])
-SUM = torch.eye(OUTPUTS).repeat(1, FINE)[..., None, None]
 
 
 class Residual(nn.Sequential):
@@ -29,7 +28,7 @@ class Refiner(nn.Module):
     """A U-Net at a half, a quarter and an eighth of the size.
 
     Its answer is a correction, plus a share of each fine map. It sets those shares place by place, so the detail in
-    the maps need not pass through its narrow layers.
+    the maps need not pass through its narrow layers. `blended` adds them up.
     """
 
     def __init__(self, widths: tuple[int, int, int] = (16, 32, 48)) -> None:
@@ -52,13 +51,16 @@ class Refiner(nn.Module):
         x = self.bottom(x)
         for block, up in zip(self.after, self.up, strict=True):
             x = block(skips.pop() + functional.interpolate(up(x), scale_factor=2.0))
-        weight, bias = 0.2 * self.tail.weight, 0.2 * self.tail.bias
-        shares = functional.conv2d(x, weight[SHARES], bias[SHARES])
-        blend = functional.conv2d(shares * maps[:, : len(SHARES)], SUM)
-        return functional.conv2d(x, weight[:OUTPUTS], bias[:OUTPUTS]) + blend
+        return functional.conv2d(x, 0.2 * self.tail.weight, 0.2 * self.tail.bias)
+
+
+def blended(answer: Tensor, maps: Tensor) -> Tensor:
+    """The change to each output. It is no part of the model, because `loops.blend` does it in a quarter of the time."""
+    parts = answer[:, SHARES] * maps[:, : len(SHARES)]
+    return answer[:, :OUTPUTS] + parts.unflatten(1, (FINE, OUTPUTS)).sum(1)
 
 
 def export(net: Refiner, path: Path) -> None:
     sizes = {2: "rows", 3: "columns"}
-    names = {"input_names": ["maps"], "output_names": ["change"], "dynamic_axes": {"maps": sizes, "change": sizes}}
+    names = {"input_names": ["maps"], "output_names": ["answer"], "dynamic_axes": {"maps": sizes, "answer": sizes}}
     torch.onnx.export(net, (torch.zeros(1, COUNT, 16, 16),), path, opset_version=17, dynamo=False, **names)

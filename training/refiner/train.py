@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from training.optimiser import Muon
-from training.refiner.network import Refiner, export
+from training.refiner.network import Refiner, blended, export
 from training.simulator.chance import Pixels, Random
 from vidfilt_refine.maps import COUNT, FINE, OUTPUTS
 
@@ -45,7 +45,7 @@ def crop(random: Random, example: Pixels) -> Pixels:
 def gains(net: Refiner, batch: Pixels) -> Tensor:
     """[example, (luma, chroma)] in dB. An error far under one code value counts for little."""
     maps, unit, error = torch.from_numpy(batch).float().split([COUNT, OUTPUTS, OUTPUTS], 1)
-    left = error - unit * net(maps.contiguous(memory_format=torch.channels_last))
+    left = error - unit * blended(net(maps.contiguous(memory_format=torch.channels_last)), maps)
     before, after = (
         torch.stack([part.square().mean((1, 2, 3)) for part in each.split([4, 2], 1)], 1) for each in (error, left)
     )

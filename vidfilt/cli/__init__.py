@@ -73,6 +73,7 @@ def _options(
 def main() -> None:
     # Matrices here are tiny, and OpenBLAS's own threads would only spin on the job's cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it reads the entry points of every package
     gc.set_threshold(50_000)  # imports make a million objects, and no garbage worth looking for
     atexit.register(gc.freeze)  # nor is there any need to collect them on the way out
     process.guard_streams()

@@ -8,11 +8,12 @@ import numpy as np
 from vidfilt.core.errors import PipelineError
 from vidfilt.core.frame import Frame
 from vidfilt.core.motion import Motion
-from vidfilt.core.planes import Plane, new_plane, read_only
+from vidfilt.core.planes import Plane, Samples, copy_as, new_plane, read_only
 from vidfilt.native import tracking
 
 # Each neighbour's cells lie elsewhere than the last one's, so that no grid shows in a mean of them.
 _CORNERS = (0, 0), (-4, -4), (0, -4), (-4, 0)
+_TAPS = 5  # pixels beyond its place that an interpolation can read, with one to spare
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Alignment:
     corner: tuple[int, int]
     shape: tuple[int, int]
 
-    def warp(self, plane: Plane, area: tuple[slice, slice] = (slice(None), slice(None))) -> Plane:
+    def warp(self, plane: Samples, area: tuple[slice, slice] = (slice(None), slice(None))) -> Plane:
         """A plane of the other frame, moved to lie over this one: all of it, or the rows and columns of `area`.
 
         The plane may be subsampled by 2 or 4. Beyond its edge, the last pixels repeat.
@@ -47,8 +48,24 @@ class Alignment:
         cells = top // down, left // across, tracking.CELL // down, tracking.CELL // across
         table = tracking.LONG if zooms == [1, 1] else tracking.SHORT
         result = new_plane((len(rows), len(columns)))
-        tracking.warp(read_only(plane), read_only(self.vectors), cells, rows.start, columns.start, table, result)
+        origin = 0, 0
+        if plane.dtype == np.uint8 and result.size:  # only the part that is read becomes floats
+            within = self._sources((rows, columns), zooms, plane.shape)
+            plane, origin = copy_as(plane[within], np.float32), (within[0].start, within[1].start)
+        starts = rows.start, columns.start
+        tracking.warp(read_only(plane), origin, read_only(self.vectors), cells, starts, table, result)
         return result
+
+    def _sources(self, area: Sequence[range], zooms: Sequence[int], shape: Sequence[int]) -> tuple[slice, ...]:
+        """The rows and columns of a plane that an area is fetched from, or more."""
+        parts = zip(area, zooms, self.corner, strict=True)
+        own = self.vectors[tuple(slice((p.start * z - c) // 8, (p.stop * z - c) // 8 + 1) for p, z, c in parts)]
+        spans = []
+        for part, zoom, size, moves in zip(area, zooms, shape, own.T, strict=True):
+            least, most = np.nan_to_num([moves.min(), moves.max()]) / zoom
+            start = int(min(max(part.start + least - _TAPS, 0), size - 1))
+            spans.append(slice(start, int(min(max(part.stop + most + _TAPS, start + 1), size))))
+        return tuple(spans)
 
 
 def align(frames: Sequence[Frame], middle: int) -> list[Alignment]:

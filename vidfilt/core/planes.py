@@ -39,23 +39,29 @@ def new_array(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     size = dtype.itemsize * math.prod(shape)
     if size < _POOLED_BYTES:
         return np.empty(shape, dtype)
+    room = _room_for(size)
     try:
-        memory = _spare[size].pop()
+        memory = _spare[room].pop()
     except IndexError:
-        memory = _map(size)
+        memory = _map(room)
     # Every view of the plane keeps this array alive.
     flat = np.frombuffer(memory, dtype, size // dtype.itemsize, next(_offsets))
-    weakref.finalize(flat, _spare[size].append, memory).atexit = False
+    weakref.finalize(flat, _spare[room].append, memory).atexit = False
     return flat.reshape(shape)
 
 
 def prepare_planes(shape: tuple[int, ...], count: int) -> Iterator[None]:
     """Touch the memory of planes that a job will need, one at each step, until `count` exist."""
-    size = 4 * math.prod(shape)
+    size = _room_for(4 * math.prod(shape))
     while size >= _POOLED_BYTES and _mapped[size] < count:
         np.frombuffer(memory := _map(size), np.uint8)[:: mmap.PAGESIZE] = 0
         _spare[size].append(memory)
         yield
+
+
+def _room_for(size: int) -> int:
+    """Sizes that differ by little share their memory, as those of a picture's tiles do."""
+    return size + -size % (1 << max(size.bit_length() - 4, 0))
 
 
 def _map(size: int) -> mmap.mmap:

@@ -166,9 +166,14 @@ def pool(found: Floats, sums: Floats, result: Floats) -> None:
 
 @kernel
 def warp(
-    plane: Floats, vectors: Floats, cells: tuple[int, int, int, int], top: int, left: int, table: Floats, result: Floats
-) -> None:
-    """Fill `result`, which starts at `top` and `left`. `cells` has their top, left, height and width in this plane."""
+    plane: Floats, origin: tuple[int, int], vectors: Floats, cells: tuple[int, int, int, int], start: tuple[int, int],
+    table: Floats, result: Floats,
+) -> None:  # fmt: skip
+    """Fill `result`, whose top and left are `start`, from the part of a plane that begins at `origin`.
+
+    `cells` has their top, left, height and width in this plane.
+    """
+    top, left = start
     (height, width), (rows, columns), taps = plane.shape, result.shape, table.shape[1]
     size = CELL if taps > 4 else CELL // 2
     tall, wide = min(cells[2], size), min(cells[3], size)
@@ -176,11 +181,11 @@ def warp(
     scale_y, scale_x, reach = np.float32(cells[2] / CELL), np.float32(cells[3] / CELL), size + taps - 1
     edge, patch = simd.scratch(), simd.scratch()
     for y in range(-((top - cells[0]) % tall), rows, tall):
-        i, start = (top + y - cells[0]) // cells[2], (left - cells[1]) // wide
+        i, first = (top + y - cells[0]) // cells[2], (left - cells[1]) // wide
         for count, x in enumerate(range(-((left - cells[1]) % wide), columns, wide)):
-            j = (start + count) >> (cells[3] > wide)
-            row, down = locate(top + y, vectors[i, j, 0] * scale_y, taps)
-            column, across = locate(left + x, vectors[i, j, 1] * scale_x, taps)
+            j = (first + count) >> (cells[3] > wide)
+            row, down = locate(top + y - origin[0], vectors[i, j, 0] * scale_y, taps)
+            column, across = locate(left + x - origin[1], vectors[i, j, 1] * scale_x, taps)
             source, stride = simd.advance(pixels, row * width + column), width
             if not (0 <= row <= height - reach and 0 <= column <= width - reach):
                 source, stride = edge, reach
