@@ -67,7 +67,7 @@ def cores(clip):
 
 
 def width(clip):
-    if kernel.lanes() != 16:
+    if kernel.native_lanes() != 16:
         row("AVX2 against AVX-512", "this processor has no AVX-512")
         return
     source = clip(1920, 1080, FRAMES)

@@ -80,7 +80,7 @@ def gather(
     A weight falls as the denoised frames differ by more than its tolerance. The plane that `leads` writes how well
     each fits to `fits`, at half its size, and the other planes' weights are multiplied by that.
     """
-    theres, noisies = zip(*(*others, *others[:1] * (TOGETHER - len(others))), strict=True)
+    theres, noisies = zip(*(*others, *[others[0]] * (TOGETHER - len(others))), strict=True)
     lines = np.ones((4, here.shape[1] + 4), np.float32)
     gather_rows(here, theres, noisies, len(others), tolerances, fits, leads, lines, sums)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise, product
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -56,9 +56,9 @@ def restored(changes: Sequence[Plane], subsampling: tuple[int, int], like: Seque
 
 
 def _fitted(plane: Picture, shape: Sequence[int]) -> Picture:
-    plane = plane[: shape[0], : shape[1]]
-    missing = [(0, wanted - size) for wanted, size in zip(shape, plane.shape, strict=True)]
-    return np.pad(plane, missing, "symmetric") if plane.shape != tuple(shape) else plane
+    part = plane[: shape[0], : shape[1]]
+    missing = [(0, wanted - size) for wanted, size in zip(shape, part.shape, strict=True)]
+    return cast(Picture, np.pad(part, missing, "symmetric") if part.shape != tuple(shape) else part)
 
 
 def _resized(plane: Picture, old: tuple[int, int], new: tuple[int, int], shape: Sequence[int]) -> Picture | Plane:

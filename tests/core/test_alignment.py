@@ -53,6 +53,10 @@ def test_a_warp_matches_its_twin(zoom, corner):
     whole = alignment.warp(plane)
     np.testing.assert_allclose(whole, plain_warp(alignment, plane, zoom), atol=1e-3)
     np.testing.assert_array_equal(alignment.warp(plane, np.s_[3:11, 5:-1]), whole[3:11, 5:-1])
+    held = plane.astype(np.uint8)
+    for shift, area in (0, np.s_[:, :]), (0, np.s_[8:10, 9:13]), (20, np.s_[2:7, 1:4]), (-500, np.s_[5:9, 6:]):
+        moved = replace(alignment, vectors=vectors / 4 + shift)
+        np.testing.assert_array_equal(moved.warp(held, area), moved.warp(held.astype(np.float32), area))
 
 
 def plain_search(here, there, guess):

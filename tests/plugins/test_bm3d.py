@@ -12,7 +12,7 @@ from vidfilt.testing import check_stage
 from vidfilt.tools.scenes import moving_scene
 from vidfilt_bm3d import Bm3d
 from vidfilt_bm3d.filtering import collaborate, normalise
-from vidfilt_bm3d.matching import NUMBER_BITS, match
+from vidfilt_bm3d.matching import NUMBER_BITS, match, room_to_match
 from vidfilt_bm3d.transforms import coefficient_variances
 from vidfilt_bm3d.window import WINDOW
 
@@ -73,7 +73,7 @@ def test_matching_agrees_with_its_twin():
     flow = np.random.default_rng(0).integers(-5, 6, (5, 2, 4, 5, 2), np.int32)
     places, sizes, spans = np.zeros((3, 3, 15, 3), np.int32), np.zeros((3, 3), np.int32), np.tile([30, 0], (5, 1))
     limits = np.full((3, 3), 42_000, np.float32)
-    match(guide, flow, np.arange(5), 2, grid, grid, limits, 0.1, (5, 2), 3, places, sizes, spans)
+    match(guide, flow, np.arange(5), 2, grid, grid, limits, 0.1, (5, 2), 3, room_to_match(15), places, sizes, spans)
     assert sizes.min() < sizes.max()
     for column, row in np.ndindex(3, 3):
         found = places[column, row, : sizes[column, row]]
@@ -102,9 +102,10 @@ def test_filtering_agrees_with_its_twin(hard):
     sizes = np.arange(1, 17, dtype=np.int32).reshape(4, 4)
     levels, factors = (random.uniform(*each).astype(np.float32) for each in [(100, 900, (8, 8)), (0.5, 2, (4, 4))])
     sums, corners, result = np.zeros((3, *noisy.shape), np.float32)
-    collaborate(noisy, guide, hard, places, sizes, levels.T[None].copy(), factors, WINDOW, sums, corners)
-    for each in zip(sums, corners, result, strict=True):
-        normalise(*each)
+    room = np.empty((2, places.shape[2], 8, 8), np.float32)
+    collaborate(noisy, guide, hard, places, sizes, levels.T[None].copy(), factors, WINDOW, room, sums, corners)
+    for total, weights, plane in zip(sums, corners, result, strict=True):
+        normalise(total, weights, np.empty(plane.shape[1] + 8, np.float32), plane)
 
     expected, weights = np.zeros((2, *noisy.shape))
     for column, row in np.ndindex(4, 4):

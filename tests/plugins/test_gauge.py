@@ -12,7 +12,7 @@ from footage import clip_of, denoised, frames_of, measured, noise, noisy, pannin
 from footage import texture as textured
 from vidfilt import Model, NoiseProfile, Pipeline, PlaneNoise, VidfiltError
 from vidfilt_noise import blotches
-from vidfilt_noise.gauge import bands, reading
+from vidfilt_noise.gauge import bands, pace, reading
 
 CLEAN = np.rint(scene(176, 144, 32))
 SHORT = CLEAN[:16]
@@ -208,3 +208,10 @@ def test_coarse_blocks_add_up_to_the_picture(monkeypatch):
     monkeypatch.setattr(blotches, "_left_by_blocks", lambda: np.ones((8, 8), np.float32))
     small = noise((13, 22), 10)
     np.testing.assert_allclose(blotches.blotches(small, np.full(small.shape, 1e9, np.float32)), small, atol=1e-3)
+
+
+def test_the_signs_of_the_gain_match_their_twin():
+    here, there = noise((2, 5, 16, 16), 9).astype(np.float32)
+    pace.sum_squares(here, there, sums := np.empty((2, 5), np.float32))
+    fine = np.diff(np.diff(here, axis=1), axis=2)
+    np.testing.assert_allclose(sums, [np.square(fine).sum(axis=(1, 2)), 256 * (here - there).var(axis=(1, 2))], 1e-4)

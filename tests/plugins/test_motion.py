@@ -7,6 +7,7 @@ from footage import frames_of, noisy, panning, run, scene, texture
 from vidfilt import Motion, Transform
 from vidfilt.spectral import holes, reference, tracks
 from vidfilt_motion import search
+from vidfilt_motion.cuts import change
 from vidfilt_ms2t.windows import sine
 
 
@@ -71,7 +72,11 @@ def test_tracks_match_their_twins():
     rest = shift - velocity * elapsed
     twin = np.rint(velocity) * elapsed + np.rint(rest) * (np.abs(rest) > tracks.TOLERANCE)
     tracks.steady_offsets(
-        path.reshape(16, 100), 8, np.full(100, 0.5, np.float32), found := np.empty((16, 100), np.int32)
+        path.reshape(16, 100),
+        8,
+        np.full(100, 0.5, np.float32),
+        np.zeros(100, np.float32),
+        found := np.empty((16, 100), np.int32),
     )
     np.testing.assert_array_equal(found, twin.reshape(16, 100))
 
@@ -134,3 +139,9 @@ def test_the_search_matches_its_twin():
     for _ in range(2):
         came_from = (cells + 0.5 - flow[came_from[..., 0], came_from[..., 1]] / 2).astype(int).clip(0, (7, 9))
     np.testing.assert_array_equal(backward, -flow[came_from[..., 0], came_from[..., 1]])
+
+
+def test_the_change_between_thumbnails_matches_its_twin():
+    before, after = texture((32, 45)), texture((32, 45), 1)
+    errors = np.square(np.lib.stride_tricks.sliding_window_view(before, (26, 39)) - after[3:-3, 3:-3]).mean(axis=(2, 3))
+    assert change(before, after)[:2] == pytest.approx((errors.min(), before.var() + after.var()), 1e-4)

@@ -40,8 +40,8 @@ def test_what_moves_is_no_worse():
 
 
 def test_finding_matches_its_twin():
-    sums, places, heights = noisy(sky(1)[0, :36, :52], 1), np.empty(999, np.int32), np.empty((2, 999), np.float32)
-    count = points.find(sums, np.empty((16, 52), np.float32), np.empty(52, np.float32), places, heights)
+    sums, places, heights = noisy(sky(1)[0, :36, :52], 1), np.empty(999, np.intp), np.empty((2, 999), np.float32)
+    count = points.find(sums, *np.empty((2, 52 + 16), np.float32), places, heights)
     ring = np.zeros((5, 5))
     ring[2, ::4] = ring[::4, 2] = 0.25
     contrast = np.abs(sums - correlate(sums, ring))[2:-2, 2:-2].reshape(2, 16, 3, 16)

@@ -8,7 +8,7 @@ from vidfilt_ms2t.shrinkage import neighbourhood_gain
 from vidfilt_ms2t.windows import sine
 
 
-def worst_error(transform, gain=None):
+def worst_error(transform, gain=None, dtype=np.float32):
     """Over blocks that move, some of them hanging over the edges, in code values."""
     gain = gain or Gain(
         neighbourhood_gain,
@@ -16,7 +16,7 @@ def worst_error(transform, gain=None):
         gate=np.arange(transform.shape[0]) % 2 * 4,
     )
     random, shape = np.random.default_rng(0), (41, 53)
-    planes = list(random.uniform(0, 255, (transform.depth, *shape)).astype(np.float32))
+    planes = list(random.uniform(0, 255, (transform.depth, *shape)).astype(dtype))
     origins = random.integers(-transform.block, 50, (60, transform.depth, 2), dtype=np.int32)
     origins[:20] = random.integers(0, 9, origins[:20].shape)
     scales = random.uniform(0.5, 2, len(origins)).astype(np.float32)
@@ -35,4 +35,4 @@ def worst_error(transform, gain=None):
 
 
 if __name__ == "__main__":
-    print(kernel.lanes(), worst_error(Transform(sine)))
+    print(kernel.native_lanes(), worst_error(Transform(sine), dtype=np.uint8))

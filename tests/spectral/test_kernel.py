@@ -55,7 +55,7 @@ def test_a_rule_takes_tables_and_the_math_module():
     ],
 )
 def test_the_kernel_is_right_on_each_processor(lanes, name, features):
-    if kernel.lanes() < lanes:
+    if kernel.native_lanes() < lanes:
         pytest.skip(f"this processor cannot run code for {name}")
     environment = os.environ | {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features}
     script = Path(__file__).with_name("kernel_check.py")
@@ -65,7 +65,8 @@ def test_the_kernel_is_right_on_each_processor(lanes, name, features):
 
 
 def test_the_widest_vectors_are_right_on_any_processor(monkeypatch):
-    monkeypatch.setattr(kernel, "lanes", lambda: 16)  # LLVM splits them where it has to
+    monkeypatch.setattr(kernel, "native_lanes", lambda: 16)  # LLVM splits them where it has to
+    monkeypatch.setattr(kernel, "_loop", kernel._loop.__wrapped__)
     assert worst_error(Transform(sine)) < CLOSE
 
 
@@ -142,7 +143,8 @@ def test_the_small_loops_match_their_twins():
     y, x = (corners[:, 0, None, None] + places[:, None]).clip(0, 40), (corners[:, 1, None, None] + places).clip(0, 52)
     pairs = b[y, x] + b[(y - 1).clip(0), (x - 1).clip(0)]
     expected = table[((pairs / 2 - 8) * 1.25 + 0.5).astype(int).clip(0, 255)].mean(axis=(1, 2))
-    np.testing.assert_allclose(blocks.box_means(b, corners, 16, 16, table, *np.float32([8, 1.25])), expected, rtol=1e-5)
+    blocks.box_means(b, corners, 16, 16, table, *np.float32([8, 1.25]), means := np.empty(90, np.float32))
+    np.testing.assert_allclose(means, expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("sway", [0, 5, 90])
@@ -202,4 +204,4 @@ def test_compiled_code_is_kept_where_the_install_cannot_be_written(tmp_path):
     )
     assert b"Compiling" in first.stderr
     assert second.stderr == b""
-    assert list((tmp_path / "cache").rglob("*.nbc"))
+    assert list((tmp_path / "cache").rglob("*.o"))

@@ -1,13 +1,14 @@
 """Runs compiled functions without numba, which takes longer to import than a short job takes to run.
 
-A function is bare if its machine code needs nothing but C's library: it allocates nothing, cannot raise, and returns
-a number or nothing. Its code is saved as an object file, and later runs load that and call it through ctypes.
+A function is bare if its machine code needs nothing but C's library: it allocates nothing, and returns a number or
+nothing. Its code is saved as an object file, and later runs load that and call it through ctypes.
 """
 
 import ctypes
 import hashlib
 import logging
 import os
+import pickle
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -19,7 +20,6 @@ from typing import Any, NamedTuple
 from vidfilt.native import code_store
 from vidfilt.native.kinds import POINTER, Array, Kind, fits, kinds_of, leaves, sketch
 
-ENTRY = "vidfilt_entry"
 RESULTS = {"n": None, "b": ctypes.c_bool, "i": ctypes.c_int64, "u": ctypes.c_uint64, "f": ctypes.c_double}
 _COMPILER = "bare.py", "bare_compiler.py", "options.py", "vectors.py"  # all code depends on these
 compiling = threading.RLock()
@@ -44,7 +44,7 @@ class Bare:
     def entry(self, kinds: Sequence[Kind]) -> Entry | None:
         """None if the function is not bare."""
         if (key := repr(kinds)) not in self._entries:
-            if (saved := self._load(kinds)) is None:
+            if (saved := self.saved(kinds)) is None:
                 with compiling:
                     if key in self._entries:
                         return self._entries[key]
@@ -72,11 +72,11 @@ class Bare:
 
         return call
 
-    def _load(self, kinds: Sequence[Kind]) -> bytes | None:
+    def saved(self, kinds: Sequence[Kind]) -> bytes | None:
         return code_store.load(*self._place(kinds))
 
     def _compile(self, kinds: Sequence[Kind]) -> bytes:
-        if (saved := self._load(kinds)) is None:  # or another thread or process has just done it
+        if (saved := self.saved(kinds)) is None:  # or another thread or process has just done it
             announce_compiling()
             from vidfilt.native.bare_compiler import compiled
 
@@ -133,19 +133,34 @@ def announce_compiling() -> None:
 
 
 def _linked(saved: bytes, kinds: Sequence[Kind]) -> Entry:
-    """`saved` is a letter of `RESULTS`, and an object file."""
+    """`saved` is a letter of `RESULTS`, the entry's name and an object file, with a space between each two."""
     from llvmlite import binding
 
+    letter, name, code = saved.split(b" ", 2)
     machine = _target().create_target_machine(jit=True)
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
-    engine.add_object_file(binding.ObjectFileRef.from_data(saved[1:]))
+    engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
     _engines.append(engine)
-    address = engine.get_function_address(ENTRY)
-    call = ctypes.CFUNCTYPE(RESULTS[chr(saved[0])], *map(_c_type, leaves(kinds, list)))(address)
-    if any(type(each) is list for each in kinds):
-        return Entry(lambda *values: call(*leaves(values, tuple)), address)
+    address = engine.get_function_address(name.decode())
+    failure = ctypes.POINTER(_Failure)
+    function = ctypes.CFUNCTYPE(RESULTS[letter.decode()], *map(_c_type, leaves(kinds, list)), ctypes.POINTER(failure))
+    compiled, nested = function(address), any(type(each) is list for each in kinds)
+
+    def call(*values: Any) -> Any:
+        result = compiled(*(leaves(values, tuple) if nested else values), failed := failure())
+        if failed:
+            kind, arguments, *_ = pickle.loads(ctypes.string_at(failed.contents.pickle, failed.contents.size))
+            raise kind(*arguments or ())
+        return result
+
     return Entry(call, address)
+
+
+class _Failure(ctypes.Structure):
+    """How numba's record of an exception begins. The entry's last argument is where to put its address."""
+
+    _fields_ = ("pickle", ctypes.c_void_p), ("size", ctypes.c_int32)
 
 
 @cache

@@ -14,17 +14,17 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError
 from numba.core.registry import cpu_target
 
-from vidfilt.native.bare import ENTRY
 from vidfilt.native.kinds import POINTER, Array, Kind, leaves
 from vidfilt.native.options import BARE_OPTIONS
 
 _WORD, _BYTES = ir.IntType(8 * struct.calcsize("P")), ir.IntType(8).as_pointer()
 _DATA, _SHAPE, _STRIDES = 0, 2, 3  # words after the head of an ndarray object, as NumPy's C API has them
 _C_LIBRARY = {name + suffix for name in dir(math) for suffix in ("", "f")} | {"memcpy", "memmove", "memset"}
+_libraries: list[Any] = []  # numba's engine keeps their modules, which refer back to them
 
 
 def compiled(function: FunctionType, kinds: Sequence[Kind]) -> bytes:
-    """A letter of `bare.RESULTS` and the object file, or nothing if the function is not bare."""
+    """What `bare._linked` takes, or nothing if the function is not bare."""
     arguments = tuple(map(numba_type, kinds))
     flags = cpu_target.options.parse_as_flags(compiler.Flags(), {**BARE_OPTIONS, "nopython": True})
     flags.no_compile = True
@@ -39,11 +39,15 @@ def compiled(function: FunctionType, kinds: Sequence[Kind]) -> bytes:
         letter, returned = _result(result.signature.return_type)
         if not letter:
             return b""
+        _libraries.append(library)
+        name = f"vidfilt_entry_{len(_libraries)}"
         with result.target_context.push_code_library(library):
-            library.add_ir_module(_entry(result, kinds, returned))
+            library.add_ir_module(_entry(name, result, kinds, returned))
         library.get_function(result.fndesc.mangled_name).linkage = "internal"
         library.finalize()
-        return letter + library._get_compiled_object() if _stands_alone(library._final_module) else b""
+        if not _stands_alone(library._final_module):
+            return b""
+        return b" ".join((letter, name.encode(), library._get_compiled_object()))
 
 
 def numba_type(kind: Kind) -> Any:
@@ -69,12 +73,12 @@ def _passed_as(kind: Kind) -> Any:
     return types.uint8 if kind == "bool" else types.int64 if "int" in kind and kind != POINTER else numba_type(kind)
 
 
-def _entry(result: Any, kinds: Sequence[Kind], returned: Any) -> Any:
+def _entry(name: str, result: Any, kinds: Sequence[Kind], returned: Any) -> Any:
     context, described = result.target_context, result.fndesc
-    module = context.create_module(ENTRY)
+    module = context.create_module(name)
     taken = [context.get_value_type(_passed_as(each)) for each in leaves(kinds, list)]
     given = ir.VoidType() if returned == types.none else context.get_value_type(returned)
-    entry = ir.Function(module, ir.FunctionType(given, taken), ENTRY)
+    entry = ir.Function(module, ir.FunctionType(given, [*taken, _BYTES.as_pointer()]), name)
     builder = ir.IRBuilder(entry.append_basic_block())
 
     def argument(kind: Kind, values: Iterator[Any]) -> Any:
@@ -87,7 +91,9 @@ def _entry(result: Any, kinds: Sequence[Kind], returned: Any) -> Any:
     values = iter(entry.args)
     callee = context.declare_function(module, described)
     arguments = [argument(kind, values) for kind in kinds]
-    _, value = context.call_conv.call_function(builder, callee, described.restype, described.argtypes, arguments)
+    status, value = context.call_conv.call_function(builder, callee, described.restype, described.argtypes, arguments)
+    with builder.if_then(status.is_user_exc, likely=False):
+        builder.store(builder.bitcast(status.excinfoptr, _BYTES), next(values))
     if returned == types.none:
         builder.ret_void()
     else:
@@ -112,9 +118,9 @@ def _array(context: Any, builder: Any, kind: Any, ndarray: Any) -> Any:
 
 
 def _stands_alone(module: Any) -> bool:
-    """An exception is kept as a pickle, and an address that is known only in this process as a dynamic global."""
+    """An address that holds only in this process is kept as a dynamic global."""
     called = [each.name for each in module.functions if each.is_declaration]
     # LLVM turns a whole power into a call of the compiler's own library.
     foreign = [n for n in called if n.startswith("llvm.powi") or not (n.startswith("llvm.") or n in _C_LIBRARY)]
-    held = [each for each in module.global_variables if each.is_declaration or "pickle" in each.name]
-    return not (foreign or held or any(each.name.startswith("numba.dynamic") for each in module.global_variables))
+    held = [each for each in module.global_variables if each.is_declaration or each.name.startswith("numba.dynamic")]
+    return not (foreign or held)

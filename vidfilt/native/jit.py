@@ -23,7 +23,7 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
     It may call other `kernel` functions of its own module. Importing the module stays cheap, because numba itself is
     not imported until then. Later runs do without numba altogether, if the function takes arrays, numbers and tuples
-    by position, returns a number or nothing, makes no array, and cannot raise.
+    by position, returns a number or nothing, and makes no array.
     """
     forms = _Forms(function)
     chosen: dict[object, Callable[..., Any]] = {}

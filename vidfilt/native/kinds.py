@@ -1,6 +1,6 @@
 """What machine code has to know of its arguments, said without numba."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,7 +61,7 @@ def fits(given: Kind, wanted: Kind) -> bool:
     return isinstance(given, str) and isinstance(wanted, str) and np.can_cast(given, wanted, "same_kind")
 
 
-def leaves(values: Sequence[Any], container: type) -> Iterator[Any]:
+def leaves(values: Any, container: type) -> Iterator[Any]:
     """Values or kinds with their tuples spread out, as C takes them."""
     for each in values:
         yield from leaves(each, container) if type(each) is container else (each,)

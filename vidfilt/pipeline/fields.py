@@ -65,7 +65,7 @@ def weave(fields: Sequence[Clip], whole: Format) -> Clip:
     format = replace(fields[0].format, height=height, field_order=whole.field_order)
 
     def lines(top: Samples, bottom: Samples, shape: tuple[int, int]) -> Samples:
-        return np.stack([top, bottom], axis=1).reshape(-1, shape[1])[: shape[0]]
+        return np.asarray(np.stack([top, bottom], axis=1).reshape(-1, shape[1])[: shape[0]])
 
     def join(top: Frame, bottom: Frame) -> Frame:
         return top.replace(

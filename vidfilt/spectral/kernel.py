@@ -45,9 +45,18 @@ def _kinds(name: str, samples: str) -> list[Kind]:
     return kinds[name]
 
 
+def is_compiled(transform: Transform, samples: np.dtype[Any]) -> bool:
+    bare = _bare("filter_blocks", transform.block, samples, transform.depth, transform.cosine)
+    return bare.saved(_kinds("filter_blocks", samples.name)) is not None
+
+
 @cache
 def _loop(name: str, size: int, samples: np.dtype[Any], depth: int = 1, cosine: bool = False) -> Callable[..., None]:
     """One of `loops`, for blocks of some shape and pictures of some type."""
+    return _bare(name, size, samples, depth, cosine).taking(_kinds(name, samples.name))
+
+
+def _bare(name: str, size: int, samples: np.dtype[Any], depth: int, cosine: bool) -> Bare:
     template, width = getattr(loops, name), min(native_lanes(), size)
 
     def prepared() -> FunctionType:
@@ -59,9 +68,7 @@ def _loop(name: str, size: int, samples: np.dtype[Any], depth: int = 1, cosine: 
     def sources() -> object:
         return [file_digest(Path(__file__).with_name(f"{each}.py")) for each in _SOURCES]
 
-    return Bare(template, prepared, sources, (size, depth, cosine, width, samples.name)).taking(
-        _kinds(name, samples.name)
-    )
+    return Bare(template, prepared, sources, (size, depth, cosine, width, samples.name))
 
 
 def _room(count: int) -> Plane:

@@ -19,8 +19,10 @@ RULE = types.int64(FLOATS, FLOATS, SCALAR, FLOATS, FLOATS, INDEX, FLOATS)
 
 @routine(1, RULE.return_type, INDEX, *RULE.args)
 def call_rule(code: Emitter, address: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(ir.IntType(64), [a.type for a in arguments])
-    return code.builder.call(code.builder.inttoptr(address, kind.as_pointer()), arguments)
+    # A bare function also takes a place for an exception. C lets the other kind ignore that, and nothing reads it.
+    given = *arguments, cgutils.alloca_once(code.builder, cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.IntType(64), [a.type for a in given])
+    return code.builder.call(code.builder.inttoptr(address, kind.as_pointer()), given)
 
 
 def neighbour_pass(size: int) -> Any:

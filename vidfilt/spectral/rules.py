@@ -43,7 +43,7 @@ class Gain:
         return {name: given[name] for name in declared if name not in SUPPLIED}
 
 
-def compile_rule(rule: FunctionType, tables: frozenset[str], size: int) -> int:
+def compile_rule(rule: Callable[..., float], tables: frozenset[str], size: int) -> int:
     """The address of a C function of the type `rule_passes.RULE`, for slices of `size` x `size` coefficients."""
     return int(_compiled(rule, tables, size).address)
 

@@ -6,7 +6,7 @@ import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from vidfilt.native import code_cache, jit
+from vidfilt.native import code_store, jit
 
 
 def add_a_constant(x):
@@ -16,7 +16,7 @@ def add_a_constant(x):
 @pytest.fixture(autouse=True)
 def own_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    code_cache._warn_unsaved.cache_clear()
+    code_store.warn_unsaved.cache_clear()
 
 
 def came_from_the_cache():
