@@ -17,7 +17,7 @@ from vidfilt.core.clip import Clip
 from vidfilt.core.colour import levels
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Format, Frame
-from vidfilt.core.planes import Plane
+from vidfilt.core.planes import Plane, Samples
 from vidfilt.jobs.api import PathLike, Pipeline
 from vidfilt.jobs.ondemand.server import FrameServer, frame_bytes, warm
 from vidfilt.media.colour_tags import read_tags, write_tags
@@ -200,7 +200,9 @@ def _blank(clip: Any, format: Format, length: int) -> Any:
     return clip.std.BlankClip(format.width, format.height, pixels.id, length, keep=True, **rate)
 
 
-def _read(samples: Any, name: str, format: Format) -> Plane:
+def _read(samples: Any, name: str, format: Format) -> Samples:
+    if samples.dtype == np.uint8:
+        return np.asarray(samples)
     if samples.dtype.kind != "f":
         return to_plane(samples, format.depth)
     return np.asarray(samples.astype(np.float32) * np.float32(format.peak) + 128 * (name in "uv"), np.float32)

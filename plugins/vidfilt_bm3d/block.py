@@ -99,7 +99,7 @@ def _inverse(code: Emitter, rows: Rows) -> Rows:
 
 @routine(SIZE, BLOCK)
 def load(code: Emitter, stack: Any, *place: Any) -> Any:
-    """`load(stack, frame, y, x)` or `load(blocks, number)`. Arrays are C-contiguous float32."""
+    """`load(stack, frame, y, x)` or `load(blocks, number)`. Arrays are C-contiguous, of floats or bytes."""
     return _block(code, [code.load(address) for address in _addresses(code, stack, place)])
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vidfilt import Plane, kernel, routines
+from vidfilt import Plane, Samples, kernel, routines
 from vidfilt_bm3d.matching import Places
 from vidfilt_bm3d.transforms import SIZE, TAPER
 
@@ -26,7 +26,7 @@ def haar(blocks: Plane, size: np.intp, inverse: np.bool_) -> None:
 
 
 @kernel
-def analyse(stack: Plane, group: Places, size: np.intp, blocks: Plane) -> None:
+def analyse(stack: Samples, group: Places, size: np.intp, blocks: Plane) -> None:
     for member in range(size):
         simd.store(simd.dct(simd.load(stack, group[member, 0], group[member, 1], group[member, 2])), blocks, member)
     haar(blocks, size, np.bool_(False))  # numba would compile a copy for each literal
@@ -34,7 +34,7 @@ def analyse(stack: Plane, group: Places, size: np.intp, blocks: Plane) -> None:
 
 @kernel
 def collaborate(
-    noisy: Plane,
+    noisy: Samples,
     guide: Plane,
     hard: bool,
     places: Places,

@@ -40,7 +40,7 @@ class Bm3d(Stage):
 
     @property
     def frames_held(self) -> float:
-        return 4 * (2 * self.radius + 1)
+        return 3 * (2 * self.radius + 1)
 
     def apply(self, clip: Clip, guide: Clip | None = None) -> Clip:
         if guide is None:

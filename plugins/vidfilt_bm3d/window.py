@@ -60,11 +60,13 @@ class _Ring:
     def __init__(self, shape: tuple[int, int], zoom: tuple[int, int], search: Search, rule: Rule) -> None:
         self.shape, self.zoom, self.search, self.rule = shape, zoom, search, rule
         slots, height, width = 2 * search.radius + 1, max(shape[0], SIZE), max(shape[1], SIZE)
-        self.noisy, self.sums, self.corners = (new_plane((slots, height, width)) for _ in range(3))
-        self.guide = self.noisy if rule.hard else new_plane(self.noisy.shape)
+        self.guide, self.sums, self.corners = (new_plane((slots, height, width)) for _ in range(3))
+        self.noisy: Samples = self.guide if rule.hard else np.zeros(self.guide.shape, np.uint8)
         self.flow = np.zeros((slots, 2, -(-height // SIZE), -(-width // SIZE), 2), np.int32)
 
     def put(self, slot: int, noisy: Samples, guide: Samples | None, motion: Motion | None) -> None:
+        if noisy.dtype.itemsize > self.noisy.itemsize:  # bytes do only while every frame comes so
+            self.noisy = self.noisy.astype(np.float32)
         padding = [(0, max(SIZE - size, 0)) for size in self.shape]
         for stack, plane in (self.noisy, noisy), (self.guide, guide):
             if plane is not None:

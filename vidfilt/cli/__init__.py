@@ -76,6 +76,7 @@ def main() -> None:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it reads the entry points of every package
     gc.set_threshold(50_000)  # imports make a million objects, and no garbage worth looking for
     atexit.register(gc.freeze)  # nor is there any need to collect them on the way out
+    process.share_heaps()
     process.guard_streams()
     try:
         process.catch_signals()

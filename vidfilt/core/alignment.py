@@ -13,7 +13,7 @@ from vidfilt.native import tracking
 
 # Each neighbour's cells lie elsewhere than the last one's, so that no grid shows in a mean of them.
 _CORNERS = (0, 0), (-4, -4), (0, -4), (-4, 0)
-_TAPS = 5  # pixels beyond its place that an interpolation can read, with one to spare
+_TAPS = 6  # pixels beyond its place that an interpolation can read, with one to spare
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,22 +50,18 @@ class Alignment:
         result = new_plane((len(rows), len(columns)))
         origin = 0, 0
         if plane.dtype == np.uint8 and result.size:  # only the part that is read becomes floats
-            within = self._sources((rows, columns), zooms, plane.shape)
+            within = self._sources((rows, columns), zooms)
             plane, origin = copy_as(plane[within], np.float32), (within[0].start, within[1].start)
         starts = rows.start, columns.start
         tracking.warp(read_only(plane), origin, read_only(self.vectors), cells, starts, table, result)
         return result
 
-    def _sources(self, area: Sequence[range], zooms: Sequence[int], shape: Sequence[int]) -> tuple[slice, ...]:
+    def _sources(self, area: Sequence[range], zooms: Sequence[int]) -> tuple[slice, ...]:
         """The rows and columns of a plane that an area is fetched from, or more."""
         parts = zip(area, zooms, self.corner, strict=True)
         own = self.vectors[tuple(slice((p.start * z - c) // 8, (p.stop * z - c) // 8 + 1) for p, z, c in parts)]
-        spans = []
-        for part, zoom, size, moves in zip(area, zooms, shape, own.T, strict=True):
-            least, most = np.nan_to_num([moves.min(), moves.max()]) / zoom
-            start = int(min(max(part.start + least - _TAPS, 0), size - 1))
-            spans.append(slice(start, int(min(max(part.stop + most + _TAPS, start + 1), size))))
-        return tuple(spans)
+        reach = _TAPS + int(np.fmin(np.abs(own).max(), max(self.shape)))
+        return tuple(slice(max(part.start - reach, 0), part.stop + reach) for part in area)
 
 
 def align(frames: Sequence[Frame], middle: int) -> list[Alignment]:

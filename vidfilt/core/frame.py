@@ -155,3 +155,10 @@ def common_samples(frames: Iterable[Frame], plane: int) -> list[Samples]:
     held = [(frame, frame.samples[plane]) for frame in frames]
     alike = all(samples.dtype == np.uint8 for _, samples in held)
     return [samples if alike else frame.planes[plane] for frame, samples in held]
+
+
+def without_floats(frame: Frame) -> Frame:
+    """A copy that does not keep alive the floats that are made of this frame's bytes, nor this one those of its own."""
+    copy, pixels = frame.replace(), _Pixels(())
+    pixels.samples, vars(copy)["_pixels"] = frame.samples, pixels
+    return copy

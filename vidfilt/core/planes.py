@@ -50,9 +50,9 @@ def new_array(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     return flat.reshape(shape)
 
 
-def prepare_planes(shape: tuple[int, ...], count: int) -> Iterator[None]:
+def prepare_planes(shape: tuple[int, ...], count: int, sample_bytes: int) -> Iterator[None]:
     """Touch the memory of planes that a job will need, one at each step, until `count` exist."""
-    size = _room_for(4 * math.prod(shape))
+    size = _room_for(sample_bytes * math.prod(shape))
     while size >= _POOLED_BYTES and _mapped[size] < count:
         np.frombuffer(memory := _map(size), np.uint8)[:: mmap.PAGESIZE] = 0
         _spare[size].append(memory)

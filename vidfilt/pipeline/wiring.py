@@ -155,7 +155,7 @@ class _Wiring:
         # Stages with much context take and give their frames in bursts.
         readers = (each for each in self.nodes.values() if wire in each.inputs)
         contexts = [self._reach(node), *(each.stage.context for each in readers)]
-        depth = min(max(2, max(contexts) // 2), MAX_READ_AHEAD)
+        depth = min(max(2, max(contexts) // 2), MAX_READ_AHEAD, self.job.threads)
         # The limit counts frames at the fastest rate, and a stage's context is in frames of its input.
         ahead = _LEEWAY * spans.reach(node.stage) + ((isinstance(node.stage, Surveyor) and node.stage.look_ahead) or 0)
         self.lag.append((math.ceil(ahead * node.stage.frame_ratio) + depth + 3 * self.job.threads, parts[0].format))

@@ -14,7 +14,7 @@ from vidfilt_noise.sample import BLOCK, CELL, SIDE, cut_patches, tracked
 
 SPACING = 12  # the least between blocks, in pixels
 MAX_BLOCKS = 700, 180  # of the first plane, and of the others
-BATCH = 96  # blocks whose pixels stay in the cache
+BATCH = 48  # blocks whose pixels stay in the cache
 FLOOR = 0.02  # of variance. Rounding to whole codes alone gives 0.08
 BANDS = int(np.prod(SHAPE))
 _CELL_MEANS = np.kron(*[np.eye(SIDE).repeat(CELL, axis=0) / CELL] * 2).astype(np.float32)  # [pixel, cell]

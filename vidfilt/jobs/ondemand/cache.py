@@ -6,7 +6,7 @@ from dataclasses import is_dataclass
 
 import numpy as np
 
-from vidfilt.core.frame import Frame
+from vidfilt.core.frame import Frame, without_floats
 
 _ENTRY_BYTES = 2048  # about what a frame's own objects take
 _DEEPEST = 8  # levels of a note that are searched for arrays
@@ -31,14 +31,14 @@ class FrameCache:
             if (key, index) not in self._entries:
                 return None
             self._entries.move_to_end((key, index))
-            return self._entries[key, index][0]
+            return without_floats(self._entries[key, index][0])
 
     def put(self, key: str, frame: Frame) -> None:
         blocks = _blocks(frame)
         with self._lock:
             if (key, frame.index) in self._entries:
                 return
-            self._entries[key, frame.index] = frame, blocks
+            self._entries[key, frame.index] = without_floats(frame), blocks
             self.size += _ENTRY_BYTES + sum(block[1] for block in blocks if block not in self._users)
             self._users.update(blocks)
             while self.size > self.limit:
@@ -61,7 +61,7 @@ class FrameCache:
 
 def _blocks(frame: Frame) -> set[Block]:
     blocks: set[Block] = set()
-    waiting: list[tuple[object, int]] = [(each, _DEEPEST) for each in (*frame.planes, frame.alpha, dict(frame.notes))]
+    waiting: list[tuple[object, int]] = [(each, _DEEPEST) for each in (*frame.samples, frame.alpha, dict(frame.notes))]
     while waiting:
         value, depth = waiting.pop()
         if isinstance(value, np.ndarray):

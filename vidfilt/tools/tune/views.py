@@ -103,7 +103,7 @@ class View:
         steps = [(1, 1), format.subsampling, format.subsampling]
         planes = (
             plane[y // down :, x // across :][:rows, :columns]
-            for plane, (across, down), (rows, columns) in zip(frame.planes, steps, part.plane_shapes, strict=False)
+            for plane, (across, down), (rows, columns) in zip(frame.samples, steps, part.plane_shapes, strict=False)
         )
         shown = Format(width, height, "rgb", full_range=True, matrix="gbr")
         rgb = colour.convert(rounded(Frame(tuple(planes), frame.time, 0), part), part, shown).planes
