@@ -23,7 +23,8 @@ from vidfilt.media import read_clip
 FRAMES, REPEATS = 110, 5  # of the mosaic, and how often the page's clip holds it
 AREA = 640, 360, 640, 360
 JUMPS = 510, 145, 385, 270  # too far apart to share any work
-CAMERA = {"codec": "h264", "options": {"preset": "veryfast", "b": "25M", "g": 50}}
+SLOW = 3  # seconds for a jump, from which the page asks for a draft first
+CAMERA = {"preset": "veryfast", "g": 50}
 SCRIPT = """
 import sys
 from pathlib import Path
@@ -38,7 +39,7 @@ class Page:
     """Makes the requests that the page makes."""
 
     def __init__(self, address):
-        self.url = urlsplit(address)
+        self.url, self.slow = urlsplit(address), True
 
     def send(self, name, body):
         connection = http.client.HTTPConnection(self.url.netloc)
@@ -49,7 +50,11 @@ class Page:
         setting = {"preset": "balanced", "values": {"strength": str(strength)}}
         looking = {"base": setting, "setting": setting, "show": "result", "first": frame, "count": 1, "area": AREA}
         first = [("view", looking | {"setting": None}) if moved else ("setting", setting)]
-        return [*first, *[("view", looking | {"draft": True})] * (frame in JUMPS and moved), ("view", looking)]
+        return [
+            *first,
+            *[("view", looking | {"draft": True})] * (frame in JUMPS and moved and self.slow),
+            ("view", looking),
+        ]
 
     def seconds(self, frame, strength, moved, pause=1.0):
         time.sleep(pause)  # as a person would, which lets the timeline's work begin
@@ -63,16 +68,21 @@ class Page:
         return self.earlier[-1]
 
 
-def as_from_a_camera(mosaic, path):
+def as_from_a_camera(mosaic, path, megabits):
     format = replace(read_clip(mosaic).format, frame_count=FRAMES * REPEATS, origin=None)
     frames = (frame for _ in range(REPEATS) for frame in read_clip(mosaic))
     timed_anew = (replace(frame, index=n, time=n / format.rate) for n, frame in enumerate(frames))
-    Pipeline(["decode", {"encode": CAMERA}]).run(Clip(format, timed_anew), path)
+    options = CAMERA | {"b": f"{megabits}M", "maxrate": f"{megabits}M", "bufsize": f"{megabits // 2}M"}
+    Pipeline(["decode", {"encode": {"codec": "h264", "options": options}}]).run(Clip(format, timed_anew), path)
     return path
 
 
 def page(mosaic, folder):
-    video = as_from_a_camera(mosaic, folder / "camera.mp4")
+    for megabits in 8, 25:
+        page_on(as_from_a_camera(mosaic, folder / f"{megabits}.mp4", megabits), folder)
+
+
+def page_on(video, folder):
     preview = [*VIDFILT, "preview", video, folder / "look.png", "--at", JUMPS[0] / 25, "-y", "-q"]
     peer = min(timed(preview)[0] for _ in range(2))
     command = [*VIDFILT, "tune", video, "--no-browser", "-q"]
@@ -82,8 +92,10 @@ def page(mosaic, folder):
             times = {"the first picture": [tab.seconds(0, 1, True, pause=0)]}
             for frame in JUMPS:
                 tab.seconds(frame, 1, True)
-                for name, seconds in zip(("the original", "the draft", "the exact frame"), tab.earlier, strict=True):
+                names = "the original", *["the draft"] * tab.slow, "the exact frame"
+                for name, seconds in zip(names, tab.earlier, strict=True):
                     times.setdefault(f"a jump: {name}", []).append(seconds)
+                tab.slow = tab.earlier[-1] - tab.earlier[-2] > SLOW
                 times.setdefault("a changed strength", []).extend(tab.seconds(frame, s, False) for s in (1.2, 0.8))
                 times.setdefault("the next frame", []).append(tab.seconds(frame + 1, 0.8, True))
             dropped = tab.send(*tab.requests(JUMPS[0], 1, True)[-1])

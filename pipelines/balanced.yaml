@@ -10,8 +10,7 @@ stages:
   - decode
   - detect_cuts
   - opponent_colour
-  - estimate_motion
-  - find_still_points
+  - estimate_motion: {id: moving}
   - estimate_noise:
       method: gauge
       interval: 32
@@ -22,8 +21,9 @@ stages:
   - ms2t_analysis: {block: 16, hop: 9, chroma_hop: 11, time_hop: 4, window: broad_sine}
   - neighbourhood_shrink: {margin: 1, gate: 1.12}
   - ms2t_synthesis
-  - mean_compensation
-  - keep_still_points
+  - mean_compensation: {id: shrunk}
+  - find_still_points: {id: points, from: moving}
+  - keep_still_points: {from: [shrunk, points]}
   - coarse_shrink
   - restore_colour
   - keep_grain: {share: $keep_grain}

@@ -10,8 +10,7 @@ stages:
   - decode
   - detect_cuts
   - opponent_colour
-  - estimate_motion
-  - find_still_points
+  - estimate_motion: {id: moving}
   - estimate_noise:
       id: noisy
       method: gauge
@@ -24,8 +23,13 @@ stages:
   - ms2t_synthesis
   - mean_compensation: {id: guide}
   - bm3d: {id: matched, from: {clip: noisy, guide: guide}, radius: 2, step: 8, margin: 1}
-  - refine: {from: {clip: matched, source: noisy}, strength: $strength, chroma_strength: $chroma_strength}
-  - keep_still_points
+  - refine:
+      id: refined
+      from: {clip: matched, source: noisy}
+      strength: $strength
+      chroma_strength: $chroma_strength
+  - find_still_points: {id: points, from: moving}
+  - keep_still_points: {from: [refined, points]}
   - restore_colour
   - keep_grain: {share: $keep_grain}
   - encode

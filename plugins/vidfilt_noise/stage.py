@@ -65,6 +65,9 @@ class EstimateNoise(Stage):
     def context(self) -> int:
         return 0 if self.profile or self.sigma != "auto" else Timeline(self.span, self.interval).context
 
+    def first_needed(self, index: int) -> int:
+        return Timeline(self.span, self.interval).first_needed(index) if self.context else index
+
     @property
     def frames_held(self) -> float:
         return self.span + 1 if self.context else 1

@@ -47,6 +47,11 @@ class Timeline:
     def context(self) -> int:
         return self.span + self.interval + FADE + max(0, REACH + 1 - self._lead)
 
+    def first_needed(self, index: int) -> int:
+        """Where the last measurement that has faded in by a frame begins, less what the signs of the gain need."""
+        end = (min(index, index - FADE + self._lead - 1) + 1) // self.interval * self.interval
+        return max(end - self.span - REACH - 1, index - self.context)
+
     def noted(self, scene: Iterator[Frame], estimate: Callable[[Sequence[Frame]], NoiseProfile]) -> Iterator[Frame]:
         ahead = deque(islice(scene, self.span))
         recent = deque(ahead, maxlen=self.span)

@@ -12,7 +12,20 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from vidfilt import Clip, Frame, NoiseProfile, PipelineError, Plane, Samples, Stage, kernel, neighbourhoods, new_plane
+from vidfilt import (
+    Clip,
+    Frame,
+    NoiseProfile,
+    PipelineError,
+    Plane,
+    Samples,
+    Stage,
+    kernel,
+    neighbourhoods,
+    new_plane,
+    paired,
+    parallel,
+)
 
 STEPS = np.float32(256)  # to a code value. Sums of whole steps are exact, wherever a segment starts them
 CELL = 16  # pixels along the side of a square in which points must stand out
@@ -77,20 +90,32 @@ def _checked(frames: Sequence[Frame], places: Places, contrasts: Plane, clarity:
 
 
 class KeepStillPoints(Stage):
-    """Give the points that find_still_points noted their mean over time, if they vary no more than the noise."""
+    """Give the points that find_still_points noted their mean over time, if they vary no more than the noise.
 
-    needs = (StillPoints, NoiseProfile)
+    `points` is that stage's result, where it lies on a branch of its own. Then its context does not add to the rest.
+    """
+
+    needs = (NoiseProfile,)
     light = True
 
     @property
     def pixel_context(self) -> int:
         return 0
 
-    def apply(self, clip: Clip) -> Clip:
-        return clip.map(self._kept)
+    def check_wiring(self, inputs: int, before: Sequence[Stage], after: Sequence[Stage]) -> None:
+        if not any(StillPoints in stage.gives for stage in before):
+            raise PipelineError("it needs the points that find_still_points notes. Put that earlier.")
 
-    def _kept(self, frame: Frame) -> Frame:
-        points, noise, luma = frame.notes[StillPoints], frame.notes[NoiseProfile].planes[0], frame.planes[0]
+    def apply(self, clip: Clip, points: Clip | None = None) -> Clip:
+        if points is None:
+            return clip.map(lambda frame: self._kept(frame, frame))
+        pairs = paired(clip, points, ("the denoised clip", "that of its still points"))
+        return Clip(clip.format, parallel(lambda pair: self._kept(*pair), pairs))
+
+    def _kept(self, frame: Frame, noted: Frame) -> Frame:
+        points, noise, luma = noted.note(StillPoints), frame.notes[NoiseProfile].planes[0], frame.samples[0]
+        if points is None:
+            raise PipelineError("the frames that reach keep_still_points lack the note of find_still_points.")
         if points.shape != luma.shape:
             raise PipelineError("the picture's size changed between find_still_points and keep_still_points.")
         if not (len(points.places) and noise.sigma):
@@ -104,7 +129,7 @@ class KeepStillPoints(Stage):
         result = new_plane(luma.shape)
         result[:] = luma
         result.ravel()[points.places] += points.weights * steady * (COVERED - np.abs(lost) / sigmas).clip(0, 1) * lost
-        return frame.with_planes([result, *frame.planes[1:]])
+        return frame.with_planes([result, *frame.samples[1:]])
 
 
 @kernel

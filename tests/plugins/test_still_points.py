@@ -1,7 +1,9 @@
 import numpy as np
+import pytest
 from scipy.ndimage import correlate
 
 from footage import frames_of, noisy, panning, registry, rms, run, stack, texture
+from vidfilt import PipelineError
 from vidfilt.testing import check_stage
 from vidfilt_refine import points
 
@@ -51,4 +53,13 @@ def test_finding_matches_its_twin():
 
 
 def test_they_keep_the_rules():
-    check_stage(points.KeepStillPoints(), registry=registry())
+    check_stage(points.FindStillPoints(), registry=registry())
+
+
+def test_points_on_a_branch_give_the_same_and_none_are_refused():
+    frames, find = frames_of(noisy(sky(), 6)), {"find_still_points": {"id": "points", "from": "input"}}
+    denoiser = {"use": DENOISER["use"] | {"id": "clean"}}
+    stages = [{"detect_cuts": {"id": "input"}}, denoiser, find, {"keep_still_points": {"from": ["clean", "points"]}}]
+    assert np.array_equal(stack(run(stages, frames)), without_and_with(sky())[1])
+    with pytest.raises(PipelineError, match="find_still_points"):
+        run([DENOISER, "keep_still_points"], frames)

@@ -85,12 +85,13 @@ def _trimmed(nodes: Sequence[Node], to_give: Mapping[int, range], to_read: Mappi
             stop = END if frames.stop == END else _input_index(stage, frames.stop - 1) + 1
             frames = range(_input_index(stage, frames.start), stop)
         if frames := _hull(frames, to_read.get(number, range(0))):
-            frames = range(max(0, frames.start - reach(stage)), min(END, frames.stop + reach(stage)))
+            first = stage.first_needed(frames.start) - (reach(stage) - stage.context)
+            frames = range(max(0, first), min(END, frames.stop + reach(stage)))
         wanted = []
         for wire in node.inputs:
-            first = node.wires[0].node if wire else 0
-            alike = not (wire and frames) or numbering[wire.node] == numbering[first]
-            wanted.append(frames if alike or not wire else _same_time(nodes, frames, first, wire.node))
+            main = node.wires[0].node if wire else 0
+            alike = not (wire and frames) or numbering[wire.node] == numbering[main]
+            wanted.append(frames if alike or not wire else _same_time(nodes, frames, main, wire.node))
             if wire:
                 needed[wire.node] = _hull(needed.get(wire.node, range(0)), wanted[-1])
         result[number] = replace(node, wanted=tuple(wanted) if node.wires else (frames,))

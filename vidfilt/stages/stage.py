@@ -51,6 +51,10 @@ class Stage(Named):
         """How many input frames on each side an output frame can depend on, or wait for."""
         return 0
 
+    def first_needed(self, index: int) -> int:
+        """The earliest input frame that those from `index` on depend on, if that is later than `context` says."""
+        return index - self.context
+
     @property
     def splittable(self) -> bool:
         """Whether a segment, given its context, yields the frames that a single pass does."""

@@ -21,6 +21,7 @@ Fetch = Callable[[int, Check], Frame | None]
 
 class _Feed(Stage):
     by_field = False
+    light = True
 
     open: Callable[[], Clip]
 
@@ -30,6 +31,7 @@ class _Feed(Stage):
 
 class _Tail(Stage):
     by_field = False
+    light = True
 
     connected: Callable[[], None]
 

@@ -21,7 +21,7 @@ from vidfilt.pipeline.memory import memory_limit
 from vidfilt.spectral.focus import Area
 from vidfilt.stages.parameters import parse_time
 
-_CACHED_FRAMES = 200  # the presets' context, and a second or two of two results
+_CACHED_FRAMES = 200  # the presets' context, and a second or two of two results. Half do, if it is of bytes
 _SMALLEST_CACHE = 256 << 20
 _ROUNDING = Fraction(1, 1000)  # seconds by which a container may have moved a frame
 
@@ -44,8 +44,8 @@ class FrameServer:
     ) -> None:
         """Open a file. Or give a function from an index to the `Clip` from there on, with the whole's `frame_count`.
 
-        What each stage gives is kept within `cache_bytes`: by default 200 frames' worth, or a quarter of the memory
-        if that is less. Without `keep_stages`, only the source's frames and the result's are.
+        What each stage gives is kept within `cache_bytes`: by default 200 frames of floats, or 100 for an 8-bit input,
+        or a quarter of the memory if that is less. Without `keep_stages`, only the source's frames and the result's are.
 
         A pipeline that cannot be split, or a pipe, is refused with the reason. With `from_start`, it is run from its
         first frame wherever that is needed, which is as exact, and slow.
@@ -68,7 +68,8 @@ class FrameServer:
         engine = self._engine
         plan = Plan.of(nodes_of(pipeline), self._keep_stages)
         if cache_bytes is None:
-            frames = _CACHED_FRAMES * frame_bytes(engine.format(plan, plan.trunk(plan.last)[0]))
+            format = engine.format(plan, plan.trunk(plan.last)[0])
+            frames = _CACHED_FRAMES * frame_bytes(format) // (2 if format.depth == 8 else 1)
             cache_bytes = int(min(max(frames, _SMALLEST_CACHE), memory_limit() / 4))
         engine.cache.limit = cache_bytes
         plan = engine.surveyed(plan)
@@ -233,7 +234,9 @@ def draft(server: FrameServer, index: int, radius: int) -> FrameServer | None:
 def warm(server: FrameServer, frames: int) -> None:
     """For the host's tools, which know that about this many frames of the source will soon be in memory."""
     format = server.source.format
-    most = int(memory_limit() / 8 // frame_bytes(format))
+    most = int(min(memory_limit() / 8, server._engine.cache.limit) // frame_bytes(format)) * (
+        4 if format.depth == 8 else 1
+    )
     server._engine.warm(format, min(frames, most, format.frame_count or frames))
 
 

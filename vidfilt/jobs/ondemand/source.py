@@ -20,6 +20,7 @@ Seekable = Callable[[int], Clip]
 """Gives a clip from the frame with some index on. Its format has the exact count of the whole."""
 
 _NEAR = 24  # frames that are quicker to read past than to seek over
+_RUN_UP = 64  # frames before the one that is wanted, at most, that are kept
 _LISTED_AHEAD = 60  # seconds
 _ALL = float("inf")
 
@@ -41,9 +42,12 @@ class Source:
         if not isinstance(self._input, str):
             first = first if self._passes_clips_on else 0
             return self._new_job(self._input(first)), first
-        job = self._new_job(self._input)
+        job, index = self._new_job(self._input), None
         if first > _NEAR and rate and (index := self.index(first / rate)):
             first = min(first, len(index.frames) - 1)
+            # Those since the key frame have to be decoded anyway, and will be wanted as context.
+            first = next((n for n in range(first, max(first - _RUN_UP, -1), -1) if index.frames[n].key), first)
+        if first > _NEAR and index:
             return job_for(range(first, spans.END), index, job), first
         return job, 0
 

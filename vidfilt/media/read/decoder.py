@@ -1,5 +1,6 @@
 """Decodes one video stream to pictures with sound times, and notices damage."""
 
+import copy
 import re
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
@@ -98,6 +99,12 @@ class Decoder:
             yield last
         if last:
             self._check_end(last.time + last.duration, self._damaged > 0 and first_damage is None)
+
+    def anew(self) -> "Decoder":
+        """One that goes on from a seek in the same opening of the input."""
+        other = copy.copy(self)
+        other.taps, other._read = Taps(), 0
+        return other
 
     def _duration(self, picture: Any) -> Fraction:
         if self._field:  # a raw stream's only clock is the count of fields that each picture asks for

@@ -116,7 +116,8 @@ def read(
         job.scans.append(partial(scan, partial(reopen, lambda _: None), origin, first.time))
     elif isinstance(job, SegmentJob):  # its format and origin are those of the whole clip
         if index := job.segment.read_first:
-            decoder = reopen(warn)
+            pictures.close()
+            decoder = decoder.anew() if source.has_index and decoder.seekable else reopen(warn)
             rest = decoder.pictures(job.segment.read_since)
         rest = islice(rest, None if job.segment.last else job.segment.read_stop - index)
     return Clip(format, _frames(enumerate(rest, index), layout, decoder, watch, format, origin, warn, job))

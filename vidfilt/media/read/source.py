@@ -74,6 +74,11 @@ class Source:
         return max(Fraction(self.container.start_time or 0, av.time_base), Fraction(0))
 
     @property
+    def has_index(self) -> bool:
+        """Whether a seek leaves it as a new opening would be. One of those decodes some frames, which is slow."""
+        return not self.once and self.container.format.name.startswith(("mov", "matroska"))
+
+    @property
     def has_running_clock(self) -> bool:
         return bool(self.container.format.flags & av.format.Flags.ts_discont.value)
 
@@ -129,7 +134,8 @@ class Source:
             self._options["pattern_type"] = "none"
         return for_ffmpeg(path)
 
-    def open(self, **options: str) -> Any:
+    def open(self, decoded: bool = True, **options: str) -> Any:
+        """FFmpeg looks into the first pictures, unless they are not to be `decoded`."""
         timeout = _NETWORK_SECONDS if is_url(self.name) else None
         file = self._file()
         try:
@@ -138,6 +144,7 @@ class Source:
                 file or self._url,
                 "r",
                 "rawvideo" if self.stack else None,
+                options={} if decoded else {"skip_frame": "all"},
                 container_options=self._options | options,
                 timeout=timeout,
                 buffer_size=BUFFER_BYTES,
@@ -177,7 +184,7 @@ class Source:
         }
         if self.container.format.name == "mpegts":
             options["scan_all_pmts"] = "1"
-        return patient(partial(self.open, **options))
+        return patient(partial(self.open, True, **options))
 
     @property
     def ends(self) -> Ends | None:
@@ -233,7 +240,9 @@ class Source:
     def first_packets(self, count: int) -> list[Any]:
         """Of the video, before any has been taken. They are still to come from `packets`."""
         if not self.once:
-            return list(islice(self.other_packets(self.open(), {self.video.index}, None), count))
+            return list(
+                islice(self.other_packets(self.open(decoded=not self.has_index), {self.video.index}, None), count)
+            )
         unread = self._unread = self._unread or patiently(self._mended(self.container, 0.0, self._tell))
         while len(found := [each for each in self._ahead if each.stream_index == self.video.index]) < count:
             if len(self._ahead) > 50 * count or (packet := next(unread, None)) is None:

@@ -21,7 +21,7 @@ from vidfilt.tools.tune.views import NOISE_COLOURS, REMOVED_GAIN, Picture, Show,
 
 MAX_LOOP = 240  # frames
 _DRAFT_RADIUS = 7  # frames
-_WARM_FRAMES = 160  # about what the first picture and the first jump take together
+_WARM_FRAMES = 300  # about what the cache holds of an 8-bit source
 _HDR = "smpte2084", "arib-std-b67"
 _WIDE = "bt2020", "smpte428", "smpte431", "smpte432"
 
