@@ -32,16 +32,19 @@ def pooled(energy: Plane) -> Plane:
 
 @kernel
 def pool(energy: Plane, line: Plane, result: Plane) -> None:
-    height, width = energy.shape
-    inner = line[2:]
-    for y in range(height):
-        above, own, below, out = energy[max(y - 1, 0)], energy[y], energy[min(y + 1, height - 1)], result[y]
-        for x in range(width):
-            inner[x] = above[x] + own[x] + below[x]
-        line[0] = line[1] = inner[0]
-        line[width + 2] = line[width + 3] = inner[width - 1]
-        for x in range(width):
-            out[x] = (line[x] + line[x + 1] + line[x + 2] + line[x + 3] + line[x + 4]) * np.float32(1 / 15)
+    for y in range(len(energy)):
+        pool_row(energy[max(y - 1, 0)], energy[y], energy[min(y + 1, len(energy) - 1)], line, result[y])
+
+
+@kernel
+def pool_row(above: Plane, own: Plane, below: Plane, line: Plane, out: Plane) -> None:
+    width, inner = len(out), line[2:]
+    for x in range(width):
+        inner[x] = above[x] + own[x] + below[x]
+    line[0] = line[1] = inner[0]
+    line[width + 2] = line[width + 3] = inner[width - 1]
+    for x in range(width):
+        out[x] = (line[x] + line[x + 1] + line[x + 2] + line[x + 3] + line[x + 4]) * np.float32(1 / 15)
 
 
 @kernel

@@ -15,16 +15,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vidfilt import Alignment, Frame, Motion, Plane, align, kernel, new_plane
-from vidfilt_fields.drafts import pooled
+from vidfilt import Alignment, Frame, Motion, Plane, align, kernel, new_plane, routines
+from vidfilt_fields.drafts import pool_row
+
+weighing = routines("vidfilt_fields.weighing")
 
 FILTERS = Path(__file__).with_name("filters.npy")
 TAPS = 18
+LANES = 8  # pixels that are weighed at once, which a picture must have across
 PHASES, FITS, SIDES, LEVELS, WAYS = 3, 5, 5, 4, 4
 SORTS = 2 * PHASES * FITS * SIDES * LEVELS * WAYS  # twice, for fields at an end of the clip
 
 Flow = Callable[[list[Frame]], list[Frame]]  # gives frames their Motion
 Sorts = NDArray[np.int32]
+Neighbours = tuple[Plane, Plane, Plane, Plane]
 
 
 class Evidence(NamedTuple):
@@ -32,7 +36,7 @@ class Evidence(NamedTuple):
 
     own: Plane  # the draft
     parity: int
-    neighbours: tuple[Plane, Plane, Plane, Plane]  # before and after; aligned to this field, and then to each other
+    neighbours: Neighbours  # before and after; aligned to this field, and then to each other
     sorts: Sorts  # of each missing pixel
 
 
@@ -59,21 +63,21 @@ def gather(before: Plane | None, own: Plane, after: Plane | None, parity: int, f
     return sorted_evidence(own, parity, neighbours, phases)
 
 
-def sorted_evidence(own: Plane, parity: int, neighbours: tuple[Plane, Plane, Plane, Plane], phases: Sorts) -> Evidence:
+def sorted_evidence(own: Plane, parity: int, neighbours: Neighbours, phases: Sorts) -> Evidence:
     """`phases` has one number for each square of 8 pixels."""
-    measure(own, parity, *neighbours, energies := new_plane((7, len(own[1 - parity :: 2]), own.shape[1])))
-    sorts = np.empty(energies.shape[1:], np.int32)
-    a, b, c, d, ab, cd, detail = map(pooled, energies)
-    sort(a, b, c, d, ab, cd, detail, phases.repeat(8, axis=1), sorts)
+    sorts, width = np.empty(own[1 - parity :: 2].shape, np.int32), own.shape[1]
+    ring, line, pooled = (np.empty(shape, np.float32) for shape in ((3, 7, width), (width + 4,), (7, width)))
+    sort(own, parity, neighbours, phases.repeat(8, axis=1), ring, line, pooled, sorts)
     return Evidence(own, parity, neighbours, sorts)
 
 
 def filled(evidence: Evidence, filters: Plane | None = None) -> Plane:
     own, parity, neighbours, sorts = evidence
+    assert own.shape[1] >= LANES
     result = new_plane(own.shape)
     result[parity::2] = own[parity::2]
-    taps = np.empty((TAPS, own.shape[1]), np.float32)
-    weigh(own, parity, *neighbours, sorts, _shipped() if filters is None else filters, taps, result)
+    taps = np.empty((TAPS + 1, own.shape[1]), np.float32)
+    weigh(own, parity, neighbours, sorts, _shipped() if filters is None else filters, taps, result)
     return result
 
 
@@ -91,13 +95,7 @@ def _scaled(alignment: Alignment, factor: float) -> Alignment:
 
 
 def _softened(plane: Plane) -> Plane:
-    """Without the finest rows, where the two fields' aliasing differs."""
-    result = new_plane(plane.shape)
-    np.add(plane[:-2], plane[2:], out=result[1:-1])
-    result[0], result[-1] = 2 * plane[1], 2 * plane[-2]
-    result *= np.float32(0.5)
-    result += plane
-    result *= np.float32(0.5)
+    soften(plane, result := new_plane(plane.shape))
     return result
 
 
@@ -107,58 +105,73 @@ def inside(row: int, height: int) -> int:
 
 
 @kernel
-def measure(own: Plane, parity: int, a: Plane, b: Plane, c: Plane, d: Plane, energies: Plane) -> None:
-    """Each neighbour's misfit on the known rows, each pair's on the missing ones, and the detail that they add."""
-    height, width = own.shape
-    half = np.float32(0.5)
-    for y in range(1 - parity, height, 2):
-        above, below, row = own[inside(y - 1, height)], own[inside(y + 1, height)], y // 2
-        for n, other in enumerate((a, b, c, d)):
-            upper, lower, out = other[inside(y - 1, height)], other[inside(y + 1, height)], energies[n, row]
-            for x in range(width):
-                out[x] = half * ((above[x] - upper[x]) ** 2 + (below[x] - lower[x]) ** 2 + np.float32(1))
-        for n, (one, other) in enumerate(((a, b), (c, d))):
-            for x in range(width):
-                energies[4 + n, row, x] = (one[y, x] - other[y, x]) ** 2 + np.float32(1)
+def soften(plane: Plane, result: Plane) -> None:
+    """Without the finest rows, where the two fields' aliasing differs."""
+    height, width = plane.shape
+    for y in range(height):
+        above, own, below, out = plane[inside(y - 1, height)], plane[y], plane[inside(y + 1, height)], result[y]
         for x in range(width):
-            between = above[x] + below[x]
-            both = (a[y, x] + b[y, x] - between) ** 2 + (c[y, x] + d[y, x] - between) ** 2
-            energies[6, row, x] = np.float32(0.125) * both + np.float32(0.25)
+            out[x] = np.float32(0.25) * (above[x] + below[x]) + np.float32(0.5) * own[x]
+
+
+@kernel
+def measure(own: Plane, neighbours: Neighbours, y: int, energies: Plane) -> None:
+    """Around a missing row: each neighbour's misfit on the known rows, each pair's on it, and the detail they add."""
+    (height, width), (a, b, c, d), half = own.shape, neighbours, np.float32(0.5)
+    above, below = own[inside(y - 1, height)], own[inside(y + 1, height)]
+    for n in range(4):
+        upper, lower, out = neighbours[n][inside(y - 1, height)], neighbours[n][inside(y + 1, height)], energies[n]
+        for x in range(width):
+            out[x] = half * ((above[x] - upper[x]) ** 2 + (below[x] - lower[x]) ** 2 + np.float32(1))
+    for n in range(2):
+        one, other, out = neighbours[2 * n][y], neighbours[2 * n + 1][y], energies[4 + n]
+        for x in range(width):
+            out[x] = (one[x] - other[x]) ** 2 + np.float32(1)
+    for x in range(width):
+        between = above[x] + below[x]
+        both = (a[y, x] + b[y, x] - between) ** 2 + (c[y, x] + d[y, x] - between) ** 2
+        energies[6, x] = np.float32(0.125) * both + np.float32(0.25)
 
 
 @kernel
 def sort(
-    a: Plane, b: Plane, c: Plane, d: Plane, ab: Plane, cd: Plane, detail: Plane, phases: Sorts, sorts: Sorts
-) -> None:
-    f = np.float32
-    for y in range(sorts.shape[0]):
-        for x in range(sorts.shape[1]):
-            misfit = min(a[y, x] + b[y, x] + ab[y, x], c[y, x] + d[y, x] + cd[y, x])
-            fit, side, way = misfit / detail[y, x], a[y, x] / b[y, x], ab[y, x] / cd[y, x]
-            number = phases[y // 4, x] * FITS + (fit > f(1)) + (fit > f(2.8)) + (fit > f(6.5)) + (fit > f(16))
+    own: Plane, parity: int, neighbours: Neighbours, phases: Sorts, ring: Plane, line: Plane, pooled: Plane,
+    sorts: Sorts,
+) -> None:  # fmt: skip
+    """`ring` is room for the energies of three rows, `pooled` for their means, and `line` for one row with a rim."""
+    f, rows = np.float32, len(sorts)
+    a, b, c, d, ab, cd, detail = pooled[0], pooled[1], pooled[2], pooled[3], pooled[4], pooled[5], pooled[6]
+    for y in range(-1, rows):
+        if y + 1 < rows:
+            measure(own, neighbours, 2 * y + 3 - parity, ring[(y + 1) % 3])
+        if y < 0:
+            continue
+        for n in range(7):
+            pool_row(ring[max(y - 1, 0) % 3, n], ring[y % 3, n], ring[min(y + 1, rows - 1) % 3, n], line, pooled[n])
+        phase, out = phases[y // 4], sorts[y]
+        for x in range(len(out)):
+            misfit = min(a[x] + b[x] + ab[x], c[x] + d[x] + cd[x])
+            fit, side, way = misfit / detail[x], a[x] / b[x], ab[x] / cd[x]
+            number = phase[x] * FITS + (fit > f(1)) + (fit > f(2.8)) + (fit > f(6.5)) + (fit > f(16))
             number = number * SIDES + (side > f(1 / 8)) + (side > f(0.45)) + (side > f(2.2)) + (side > f(8))
             number = number * LEVELS + (misfit > f(15)) + (misfit > f(80)) + (misfit > f(400))
-            sorts[y, x] = number * WAYS + (way > f(0.44)) + (way > f(0.8)) + (way > f(1.4))
+            out[x] = number * WAYS + (way > f(0.44)) + (way > f(0.8)) + (way > f(1.4))
 
 
 @kernel
 def weigh(
-    own: Plane, parity: int, a: Plane, b: Plane, c: Plane, d: Plane, sorts: Sorts, filters: Plane, taps: Plane,
-    result: Plane,
-) -> None:  # fmt: skip
+    own: Plane, parity: int, neighbours: Neighbours, sorts: Sorts, filters: Plane, taps: Plane, result: Plane
+) -> None:
     """Taps are pairs of rows, as differences from the mean of the two nearest known rows. So levels cannot move."""
-    height, width = own.shape
+    (height, width), mean = own.shape, taps[TAPS]
     for y in range(1 - parity, height, 2):
-        out, above, below = result[y], own[inside(y - 1, height)], own[inside(y + 1, height)]
+        above, below = own[inside(y - 1, height)], own[inside(y + 1, height)]
         for x in range(width):
-            out[x] = np.float32(0.5) * (above[x] + below[x])
+            mean[x] = np.float32(0.5) * (above[x] + below[x])
         for n in range(TAPS):
-            source, reach = (own, 3 * n) if n < 2 else ((a, b, c, d)[(n - 2) // 4], (n - 2) % 4)
+            source, reach = (own, 3 * n) if n < 2 else (neighbours[(n - 2) // 4], (n - 2) % 4)
             upper, lower, tap = source[inside(y - reach, height)], source[inside(y + reach, height)], taps[n]
             for x in range(width):
-                tap[x] = np.float32(0.5) * (upper[x] + lower[x]) - out[x]
-        for x in range(width):
-            weights, total = filters[np.uintp(sorts[y // 2, x])], np.float32(0)
-            for n in range(TAPS):
-                total += weights[n] * taps[n, x]
-            out[x] += total
+                tap[x] = np.float32(0.5) * (upper[x] + lower[x]) - mean[x]
+        for x in range(0, width, LANES):
+            weighing.weigh(filters, sorts, taps, result, y, y // 2, min(x, width - LANES))

@@ -16,7 +16,7 @@ from vidfilt_fields.distances import Distances, distances, thumbnails
 MARGIN = 15  # frames on each side of a cycle that its reading goes by
 CONTEXT = MARGIN + CYCLE + 4
 _EVEN_FIELDS = 0, 3, 5, 8  # of a cycle's ten, the nearest to four frames of film
-_SMALLEST = 8  # rows and columns, for motion to be followed
+_SMALLEST = following.LANES  # rows and columns, for motion to be followed
 
 T = TypeVar("T")
 Reader = Callable[[Sequence[Distances | None], int], list[Reading]]

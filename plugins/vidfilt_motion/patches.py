@@ -49,4 +49,4 @@ def gradient_sums(code: Emitter, *places: Any) -> list[Any]:
     ax, bx = ([read(y, 1) - read(y, -1) for y in rows] for read in both)
     t = [both[0](y, 0) - both[1](y, 0) for y in rows]
     products = (ay, by), (ay + ax, bx + by), (ax, bx), (ay + by, t + t), (ax + bx, t + t), (t, t)
-    return [code.total(code.dot(*each)) for each in products]
+    return code.totals([code.dot(*each) for each in products])

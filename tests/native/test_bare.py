@@ -101,3 +101,12 @@ def test_a_later_run_of_each_preset_does_not_import_numba(monkeypatch):
     )
     answers = (subprocess.check_output([sys.executable, "-c", script], text=True).strip() for _ in range(2))
     assert "False" in answers
+
+
+@kernel
+def size(values):
+    return values.size
+
+
+def test_an_attribute_may_have_the_name_of_a_kernel():
+    assert size(np.zeros(3)) == 3

@@ -180,6 +180,8 @@ def test_the_kernels_agree_with_numpy(parity):
     def pair(plane, reach):
         return at(plane, -reach, reach, mode="mirrored")
 
+    softened = own / 2 + np.pad(own, ((1, 1), (0, 0)), "reflect")[np.add.outer((0, 2), range(21))].sum(axis=0) / 4
+    assert following._softened(own) == pytest.approx(softened, abs=1e-3)
     misfits = [pooled(pair((own - each) ** 2, 1) + 0.5) for each in (a, b, c, d)]
     ab, cd = (pooled(pair((one - other) ** 2, 0) + 1) for one, other in ((a, b), (c, d)))
     detail = pooled(sum((pair(each, 0) / 2 - pair(own, 1)) ** 2 for each in (a + b, c + d)) / 2 + 0.25)

@@ -12,7 +12,7 @@ from vidfilt.native.jit import kernel
 
 Samples = NDArray[Any]
 
-_WORTH_COMPILING = 1 << 17  # pixels
+_WORTH_COMPILING = 1 << 16  # pixels
 _STRIP = 64  # rows that stay in the cache; a multiple of the dither pattern
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import cache, partial, wraps
 from importlib import import_module
 from importlib.util import find_spec
+from opcode import opmap
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
@@ -21,7 +22,7 @@ R = TypeVar("R")
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a function with numba when it is first called. It runs without the GIL.
 
-    It may call other `kernel` functions of its own module. Importing the module stays cheap, because numba itself is
+    It may call other `kernel` functions. Importing the module stays cheap, because numba itself is
     not imported until then. Later runs do without numba altogether, if the function takes arrays, numbers and tuples
     by position, returns a number or nothing, and makes no array.
     """
@@ -117,7 +118,13 @@ def _is_kernel(value: object) -> bool:
 
 
 def _globals(function: Callable[..., Any]) -> dict[str, Any]:
-    return {name: function.__globals__.get(name) for name in function.__code__.co_names}
+    """Those that it reads. `co_names` has attributes too, and the `dis` module is too slow for every start."""
+    code, names, high = function.__code__, [], 0
+    for operation, low in zip(code.co_code[::2], code.co_code[1::2], strict=True):
+        if operation == opmap["LOAD_GLOBAL"]:
+            names.append(code.co_names[(high | low) >> 1])
+        high = (high | low) << 8 if operation == opmap["EXTENDED_ARG"] else 0
+    return {name: function.__globals__.get(name) for name in names}
 
 
 def compile_function(function: FunctionType) -> Any:

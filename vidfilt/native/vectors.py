@@ -151,7 +151,7 @@ class Emitter:
     def shuffle(self, a: Any, b: Any, order: Sequence[int]) -> Any:
         return self.builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(I32, len(order)), list(order)))
 
-    def load_quads(self, pointer: Any, places: Sequence[int]) -> Vector:
+    def load_quads(self, pointer: Any, places: Sequence[Any]) -> Vector:
         """Four floats from each of some places. Loads cross 128-bit groups for free, where x86's shuffles are slow."""
         parts = [self._read(pointer, place, ir.VectorType(ir.FloatType(), 4)) for place in places]
         while len(parts) > 1:

@@ -54,6 +54,7 @@ class Engine:
         self._recent: deque[Plan] = deque(maxlen=2)
         self._calls: list[Plan] = []  # one for each call from outside that is under way
         self._closing: list[threading.Thread] = []
+        self.silent = False
         self._warned: set[str] = set()
         self._lock = threading.Lock()
         self._epoch = 0
@@ -296,7 +297,7 @@ class Engine:
         return SegmentJob(*arguments, _log=self._warn, _partial=True, segment=_NO_SEGMENT, store=lambda _: None)
 
     def _warn(self, message: str) -> None:
-        if message not in self._warned:
+        if not self.silent and message not in self._warned:
             self._warned.add(message)
             log.warning("%s", message)
 

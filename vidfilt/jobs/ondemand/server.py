@@ -21,7 +21,7 @@ from vidfilt.pipeline.memory import memory_limit
 from vidfilt.spectral.focus import Area
 from vidfilt.stages.parameters import parse_time
 
-_CACHED_FRAMES = 200  # the presets' context, and a second or two of two results. Half do, if it is of bytes
+_CACHED_FRAMES = 200  # the presets' context, and a second or two of two results. Half do for bytes
 _SMALLEST_CACHE = 256 << 20
 _ROUNDING = Fraction(1, 1000)  # seconds by which a container may have moved a frame
 
@@ -45,7 +45,7 @@ class FrameServer:
         """Open a file. Or give a function from an index to the `Clip` from there on, with the whole's `frame_count`.
 
         What each stage gives is kept within `cache_bytes`: by default 200 frames of floats, or 100 for an 8-bit input,
-        or a quarter of the memory if that is less. Without `keep_stages`, only the source's frames and the result's are.
+        or a quarter of the memory if that is less. Without `keep_stages`, only the source and the result are.
 
         A pipeline that cannot be split, or a pipe, is refused with the reason. With `from_start`, it is run from its
         first frame wherever that is needed, which is as exact, and slow.
@@ -229,6 +229,11 @@ def draft(server: FrameServer, index: int, radius: int) -> FrameServer | None:
     other = copy.copy(server)
     other._plan = replace(server._plan, window=range(max(0, index - radius), index + radius + 1))
     return other
+
+
+def silence(server: FrameServer) -> None:
+    """For the host's tools: a server that works in the background would only repeat another's warnings."""
+    server._engine.silent = True
 
 
 def warm(server: FrameServer, frames: int) -> None:

@@ -12,7 +12,7 @@ from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Format, Frame
 from vidfilt.core.noise import NoiseProfile
 from vidfilt.jobs.api import Pipeline
-from vidfilt.jobs.ondemand.server import FrameServer
+from vidfilt.jobs.ondemand.server import FrameServer, silence
 from vidfilt.stages.registry import Registry
 from vidfilt.stages.stage import Stage
 
@@ -106,5 +106,6 @@ class Timeline:
             return Clip(format, self._paced(iter(frames[first:])))
 
         with suppress(IndexError), FrameServer(self._measuring, clip_from, threads=1, keep_stages=False) as server:
+            silence(server)
             middle = len(frames) // 2
             self._noise[window[middle].index] = round(server[middle].notes[NoiseProfile].planes[0].sigma, 2)
