@@ -63,7 +63,7 @@ class Ms2tAnalysis(Stage):
 
     @property
     def frames_held(self) -> float:
-        return 1 + 2 * self.context  # as they came, and as sums
+        return 1 + 1.25 * self.context  # as sums, and as they came, which may be as bytes
 
     def _transform(self, registry: Registry) -> Transform:
         depth, hop = self.depth or self.block, self.hop or self.block // 2

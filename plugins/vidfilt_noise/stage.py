@@ -70,7 +70,7 @@ class EstimateNoise(Stage):
 
     @property
     def frames_held(self) -> float:
-        return self.span + 1 if self.context else 1
+        return 1 + self.span / 4 if self.context else 1  # they may be bytes
 
     def in_parts(self) -> Sequence[Stage]:
         return self.model_copy(update={"strength": 1.0, "chroma_strength": None}), self._scaler

@@ -62,7 +62,7 @@ class FindStillPoints(Stage):
 
     @property
     def frames_held(self) -> float:
-        return self.radius + 1
+        return 1 + self.radius / 4  # they may be bytes
 
     def apply(self, clip: Clip) -> Clip:
         return Clip(clip.format, self._noted(clip))

@@ -89,18 +89,36 @@ def test_code_that_cannot_be_saved_still_runs(monkeypatch, caplog):
     assert "cannot be saved" in caplog.text
 
 
-def test_a_later_run_of_each_preset_does_not_import_numba(monkeypatch):
+LOADING = """
+import sys, numpy as np, vidfilt, vidfilt.testing
+from vidfilt.native import code_store
+from vidfilt.spectral import rehearsal
+
+def loaded(source, name, stamp, load=code_store.load):
+    print(name)
+    return load(source, name, stamp)
+
+code_store.load = loaded
+scene, random = vidfilt.testing.moving_scene(64, 64, 18), np.random.default_rng(0)
+frames = [f.with_planes(random.poisson(p.clip(1, 190)).astype("B") for p in f.planes) for f in scene]
+for name in sys.argv[1:]:
+    vidfilt.Pipeline.load(name).run(vidfilt.Clip(scene.format, frames), threads=1)
+if not sys.argv[1:]:
+    rehearsal._run("uint8")
+print("numba" in sys.modules)
+"""
+
+
+def test_later_runs_of_the_presets_import_no_numba_and_use_all_that_is_rehearsed(monkeypatch):
     monkeypatch.undo()
-    script = (
-        "import sys, numpy as np, vidfilt, vidfilt.testing as t;"
-        "frames = [f.with_planes(p.astype('B') for p in f.planes) for f in t.moving_scene(64, 64, 18)];"
-        "noisy = [f.with_planes(p + np.random.randint(0, 20, p.shape, 'B') for p in f.samples) for f in frames];"
-        "clip = vidfilt.Clip(t.moving_scene(64, 64, 18).format, noisy);"
-        "[vidfilt.Pipeline.load(each).run(clip._again()) for each in ('fast', 'balanced', 'best')];"
-        "print('numba' in sys.modules)"
-    )
-    answers = (subprocess.check_output([sys.executable, "-c", script], text=True).strip() for _ in range(2))
-    assert "False" in answers
+
+    def loaded(*presets):
+        return set(subprocess.check_output([sys.executable, "-c", LOADING, *presets], text=True).split())
+
+    if "False" not in (used := loaded("fast", "balanced", "best")):
+        used = loaded("fast", "balanced", "best")
+    assert "False" in used
+    assert len(rehearsed := loaded()) > 6 and rehearsed < used
 
 
 @kernel
