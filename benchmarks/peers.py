@@ -57,7 +57,7 @@ CONTENDERS = {
 
 def run(contender, source, output):
     output.unlink(missing_ok=True)
-    return timed([{"IN": source, "OUT": output}.get(word, word) for word in contender.command])[0]
+    return timed([{"IN": source, "OUT": output}.get(word, word) for word in contender.command])
 
 
 def quality(contender, clips, folder):
@@ -72,15 +72,16 @@ def quality(contender, clips, folder):
 
 
 def speeds(contenders, clips, folder):
-    """Frames a second. Contenders take turns, so that a drift in the machine's speed falls on all alike."""
+    """Frames a second, and peak memory. Contenders take turns, so that a drift in speed falls on all alike."""
     counts = {each.frames for each in contenders.values()}
     sources = {count: write_mosaic(clips, folder / f"{count}.y4m", 1920, 1080, count) for count in counts}
-    rates = {name: [] for name in contenders}
+    found = {name: [] for name in contenders}
     for number in range(max(each.rounds for each in contenders.values())):
         for name, each in contenders.items():
             if number < each.rounds:
-                rates[name].append(each.frames / run(each, sources[each.frames], folder / "out.y4m"))
-    return {name: float(np.median(each)) for name, each in rates.items()}
+                seconds, memory = run(each, sources[each.frames], folder / "out.y4m")
+                found[name].append((each.frames / seconds, memory))
+    return [{name: float(np.median(each, axis=0)[n]) for name, each in found.items()} for n in (0, 1)]
 
 
 def plot(decibels, ratios, path):
@@ -111,11 +112,11 @@ def main():
     clips = clean_clips(arguments.clips)
     with tempfile.TemporaryDirectory() as folder:
         decibels = {name: quality(each, clips, Path(folder)) for name, each in chosen.items()}  # and it compiles
-        rates = speeds(chosen, clips, Path(folder))
+        rates, memories = speeds(chosen, clips, Path(folder))
     ratios = {name: rate / rates[YARDSTICK] for name, rate in rates.items()}
-    heading("denoiser", "luma PSNR, dB", "frames a second", "against DFTTest2")
+    heading("denoiser", "luma PSNR, dB", "frames a second", "against DFTTest2", "GB")
     for name in sorted(chosen, key=decibels.get, reverse=True):
-        row(name, f"{decibels[name]:.2f}", f"{rates[name]:.3g}", f"{ratios[name]:.3g}")
+        row(name, f"{decibels[name]:.2f}", f"{rates[name]:.3g}", f"{ratios[name]:.3g}", f"{memories[name] / 1e9:.2f}")
     if arguments.plot:
         plot(decibels, ratios, arguments.plot)
 

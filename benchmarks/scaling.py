@@ -2,11 +2,13 @@
 
     python benchmarks/scaling.py CLIPS [PART...]
 
-CLIPS is a folder of short, clean 4:2:0 clips. The parts are start, cores, width, size, memory and kernel.
+CLIPS is a folder of short, clean 4:2:0 clips. The parts are start, cores, lock, width, size, memory and kernel.
+`lock` needs `pip install py-spy`.
 """
 
 import argparse
 import subprocess
+import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -21,7 +23,8 @@ from vidfilt.spectral import kernel
 from vidfilt_ms2t.shrinkage import hard_shrink, neighbourhood_gain
 from vidfilt_ms2t.windows import sine
 
-FRAMES, LONG = 150, 450
+FRAMES = 150
+LENGTHS = {"fast": 450, "balanced": 150, "best": 24}  # some 20 seconds of work each
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.2,+popcnt"}
 
 
@@ -43,27 +46,43 @@ def start(clip):
         row(f"`{preset}` on a 64x64 clip: the first run ever, and later ones", f"{cold:.1f} s, {warm:.2f} s")
 
 
-def in_turns(runs, rounds=5):
+def in_turns(runs, rounds=3):
     """The median of what each function returns. They take turns, so that a drift in speed falls on all alike."""
     return np.median([[run() for run in runs] for _ in range(rounds)], axis=0)
 
 
 def cores(clip):
     """Two jobs of one thread each share nothing, so they show what the machine's second core can give."""
-    source, tiny = clip(1920, 1080, LONG), clip(64, 64, 20)
+    tiny = clip(64, 64, 20)
 
     def seconds(source, preset, threads, jobs=1):
         with ThreadPoolExecutor(jobs) as pool:
             job = partial(denoise, source, preset, "--threads", threads)
             return np.mean([each.result()[0] for each in [pool.submit(job) for _ in range(jobs)]])
 
-    for preset in "fast", "balanced":
+    for preset, count in LENGTHS.items():
+        source = clip(1920, 1080, count)
         runs = (tiny, preset, 1), (source, preset, 1), (source, preset, 2), (source, preset, 1, 2)
         idle, one, two, pair = in_turns([partial(seconds, *each) for each in runs])
-        row(f"`{preset}`: frames a second on one thread", f"{LONG / one:.1f}")
+        row(f"`{preset}`: frames a second on one thread", f"{count / one:.3g}")
         row(f"`{preset}`: two threads against one", f"{one / two:.2f} times")
         row(f"`{preset}`: the same, less start-up", f"{(one - idle) / (two - idle):.2f} times")
-        row(f"`{preset}`: two separate jobs against one", f"{2 * one / pair:.2f} times")
+        row(f"`{preset}`: the same for two separate jobs", f"{2 * (one - idle) / (pair - idle):.2f} times")
+
+
+def lock(clip):
+    """On one thread, by sampling. Importing is start-up, and is left out."""
+
+    def samples(source, preset, *options):
+        with tempfile.NamedTemporaryFile("r", errors="replace") as stacks:
+            spy = Path(sys.executable).with_name("py-spy"), "record", "--nonblocking", "-fraw", "-r250", *options
+            job = *VIDFILT, "denoise", source, "-", "--quiet", "--preset", preset, "--threads", "1"
+            subprocess.run([*spy, "-o", stacks.name, "--", *job], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            return sum(int(line.split()[-1]) for line in stacks if "_run_file" in line and "importlib" not in line)
+
+    for preset, count in LENGTHS.items():
+        held, whole = (samples(clip(1920, 1080, count), preset, *options) for options in (["--gil"], []))
+        row(f"`{preset}`: share of the work that holds the interpreter lock", f"{held / whole:.1%}")
 
 
 def width(clip):
@@ -78,8 +97,8 @@ def width(clip):
 
 def size(clip):
     for preset in "fast", "balanced":
-        clips = clip(64, 64, 20), clip(1920, 1080, FRAMES), clip(3840, 2160, FRAMES)
-        (idle, _), (small, _), (large, memory) = in_turns([partial(denoise, each, preset) for each in clips], 3)
+        clips = clip(64, 64, 20), clip(1920, 1080, 80), clip(3840, 2160, 80)
+        (idle, _), (small, _), (large, memory) = in_turns([partial(denoise, each, preset) for each in clips], 2)
         ratio = (large - idle) / (small - idle) / 4
         row(
             f"`{preset}` at 4K: time per pixel against 1080p, less start-up; memory",
@@ -89,8 +108,6 @@ def size(clip):
 
 def memory(clip):
     source = clip(1920, 1080, FRAMES)
-    for preset in "fast", "balanced", "best":
-        row(f"`{preset}`: peak memory at 1080p", f"{denoise(source, preset)[1] / 1e9:.2f} GB")
     with tempfile.TemporaryDirectory() as folder:
         peak = timed([*VIDFILT, "denoise", source, Path(folder, "out.mp4"), "--quiet"])[1]
     row("`balanced` to H.264", f"{peak / 1e9:.2f} GB")
@@ -125,7 +142,15 @@ def kernel_alone(_):
         row(f"one block, {name}", f"{np.median(each) * 1e6:.2f} µs")
 
 
-PARTS = {"start": start, "cores": cores, "width": width, "size": size, "memory": memory, "kernel": kernel_alone}
+PARTS = {
+    "start": start,
+    "cores": cores,
+    "lock": lock,
+    "width": width,
+    "size": size,
+    "memory": memory,
+    "kernel": kernel_alone,
+}
 
 
 def main():

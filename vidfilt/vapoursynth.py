@@ -128,7 +128,7 @@ class _Reader:
 
     def _frame(self, picture: Any, index: int) -> Frame:
         format = self.format
-        planes = tuple(_read(np.asarray(picture[n]), name, format) for n, name in enumerate(format.plane_names))
+        planes: Any = tuple(_read(np.asarray(picture[n]), name, format) for n, name in enumerate(format.plane_names))
         notes: dict[type, Any] = {_Properties: _Properties(dict(picture.props))}
         return Frame(planes, index / format.rate, index, 1 / format.rate, notes=notes)
 

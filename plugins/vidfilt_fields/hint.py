@@ -19,7 +19,7 @@ class SpotCombing(Stage):
     """Look at a few frames for combing, and say so in the summary. It changes nothing."""
 
     by_field = False
-    light = True
+    shares_thread = True
 
     def apply(self, clip: Clip, job: Job) -> Clip:
         top = max(clip.format.height - ROWS, 0) // 4 * 2

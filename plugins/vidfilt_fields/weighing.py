@@ -13,7 +13,7 @@ def weigh(code: Emitter, filters: Any, sorts: Any, taps: Any, result: Any, y: An
     """`result[y, x:]` is the last row of `taps`, plus the others times the filters that `sorts[row, x:]` name."""
     builder, numbers = code.builder, code.element(sorts, row, x)[0]
     starts = [builder.mul(builder.sext(builder.load(code.at(numbers, n)), x.type), x.type(TAPS)) for n in range(LANES)]
-    weights = {}
+    weights: dict[int, Any] = {}
     for first in (min(each, TAPS - 4) for each in range(0, TAPS, 4)):
         rows = [code.load_quads(code.at(filters.data, first), starts[n::4]) for n in range(4)]
         weights |= dict(enumerate(code.transpose_quads(rows), first))

@@ -65,7 +65,7 @@ class DetectCuts(Stage):
     """Mark the frames that start a scene, so that no later stage reaches across a cut."""
 
     by_field = False
-    light = True
+    shares_thread = True
 
     threshold: float = Field(2.0, gt=1, le=1000, description="How many times the changes around it a cut must be.")
     flicker: bool = Field(False, description="The light is unsteady, so the detail must change at a cut too.")

@@ -16,7 +16,7 @@ class EstimateMotion(Stage):
     """Measure how the picture moves between frames, so that blocks can follow it."""
 
     gives = (Motion,)
-    light = True
+    shares_thread = True
 
     shrink: int = Field(1, ge=1, le=4, description="Halve the picture this many times first. Each is 4 times quicker.")
 

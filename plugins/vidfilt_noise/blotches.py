@@ -23,7 +23,7 @@ class CoarseShrink(Stage):
     """
 
     needs = (NoiseProfile,)
-    light = True
+    shares_thread = True
 
     threshold: float = Field(2.5, ge=0, le=1000, description="In units of the power that is expected to be left.")
 

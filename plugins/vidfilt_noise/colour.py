@@ -22,7 +22,7 @@ class OpponentColour(Stage):
     """Turn RGB into brightness and two colour differences, without loss. Other clips pass unchanged."""
 
     by_field = False
-    light = True
+    shares_thread = True
 
     def apply(self, clip: Clip) -> Clip:
         if clip.format.family != "rgb":
@@ -34,7 +34,7 @@ class RestoreColour(Stage):
     """Undo opponent_colour."""
 
     by_field = False
-    light = True
+    shares_thread = True
 
     @property
     def pixel_context(self) -> int:

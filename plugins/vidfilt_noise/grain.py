@@ -9,7 +9,7 @@ class KeepGrain(Stage):
     """Put back a share of the noise that was removed from the brightness. Colour noise stays out."""
 
     by_field = False
-    light = True
+    shares_thread = True
 
     share: float = Field(0.25, ge=0, le=1, description="0 keeps none of the grain, and 1 all of it.")
 

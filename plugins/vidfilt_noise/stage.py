@@ -21,7 +21,7 @@ class _ScaleNoise(Stage):
     """The quick part of estimate_noise."""
 
     name = "estimate_noise"
-    light = True
+    shares_thread = True
 
     strength: Strength
     chroma_strength: Strength | None
@@ -41,7 +41,7 @@ class EstimateNoise(Stage):
     """Measure the noise, scene by scene and as it drifts, and note it on each frame for the stages that remove it."""
 
     gives = (NoiseProfile,)
-    light = True
+    shares_thread = True
 
     method: Annotated[str, Registered("noise_estimators")] = Field(
         "spectrum",

@@ -52,7 +52,7 @@ class FindStillPoints(Stage):
     """Note the points of brightness that stand out of a mean over time, for keep_still_points."""
 
     gives = (StillPoints,)
-    light = True
+    shares_thread = True
 
     radius: int = Field(8, ge=2, le=24, description="Frames on each side.")
 
@@ -96,15 +96,15 @@ class KeepStillPoints(Stage):
     """
 
     needs = (NoiseProfile,)
-    light = True
+    shares_thread = True
 
     @property
     def pixel_context(self) -> int:
         return 0
 
-    def check_wiring(self, inputs: int, before: Sequence[Stage], after: Sequence[Stage]) -> None:
-        if not any(StillPoints in stage.gives for stage in before):
-            raise PipelineError("it needs the points that find_still_points notes. Put that earlier.")
+    def check_wiring(self, inputs: int, before: Sequence[Stage], after: Sequence[Stage]) -> str | None:
+        found = any(StillPoints in stage.gives for stage in before)
+        return None if found else "it has no points to keep, and does nothing. Put find_still_points earlier."
 
     def apply(self, clip: Clip, points: Clip | None = None) -> Clip:
         if points is None:
@@ -115,7 +115,7 @@ class KeepStillPoints(Stage):
     def _kept(self, frame: Frame, noted: Frame) -> Frame:
         points, noise, luma = noted.note(StillPoints), frame.notes[NoiseProfile].planes[0], frame.samples[0]
         if points is None:
-            raise PipelineError("the frames that reach keep_still_points lack the note of find_still_points.")
+            return frame
         if points.shape != luma.shape:
             raise PipelineError("the picture's size changed between find_still_points and keep_still_points.")
         if not (len(points.places) and noise.sigma):

@@ -18,7 +18,7 @@ class SpotDust(Stage):
     """Look at a few frames for dust, and say so in the summary. It changes nothing."""
 
     by_field = False
-    light = True
+    shares_thread = True
 
     def apply(self, clip: Clip, job: Job) -> Clip:
         top, left = (max(whole - part, 0) // 2 for whole, part in zip(clip.format.plane_shapes[0], SIZE, strict=True))

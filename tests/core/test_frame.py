@@ -42,3 +42,16 @@ def test_presets_give_the_same_bits_for_bytes_and_never_widen_a_frame(preset, mo
     expected = result(floats)
     monkeypatch.setattr(frame_module, "copy_as", None)
     assert result(held) == expected
+
+
+@pytest.mark.parametrize("slots", [False, True])
+def test_a_subclass_can_still_set_its_planes(slots):
+    @dataclasses.dataclass(frozen=True, eq=False, slots=slots)
+    class Inverted(Frame):
+        def __post_init__(self):
+            Frame.__post_init__(self)
+            object.__setattr__(self, "planes", tuple(255 - plane for plane in self.planes))
+
+    frame = Inverted((np.zeros((2, 2), np.uint8),), Fraction(0), 0)
+    assert frame.samples[0].max() == frame.planes[0].max() == 255
+    assert frame.with_note(1).note(int) == 1

@@ -128,3 +128,12 @@ def size(values):
 
 def test_an_attribute_may_have_the_name_of_a_kernel():
     assert size(np.zeros(3)) == 3
+
+
+def test_closures_and_huge_integers_keep_their_meaning():
+    def applying(function):
+        return kernel(lambda x: function(x))
+
+    assert [applying(each)(9.0) for each in (np.sqrt, np.square)] == [3, 81]
+    same = kernel(lambda x: x)
+    assert [same(each) for each in (5, 2**63 + 5)] == [5, 2**63 + 5]

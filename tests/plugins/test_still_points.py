@@ -1,9 +1,7 @@
 import numpy as np
-import pytest
 from scipy.ndimage import correlate
 
 from footage import frames_of, noisy, panning, registry, rms, run, stack, texture
-from vidfilt import PipelineError
 from vidfilt.testing import check_stage
 from vidfilt_refine import points
 
@@ -56,10 +54,11 @@ def test_they_keep_the_rules():
     check_stage(points.FindStillPoints(), registry=registry())
 
 
-def test_points_on_a_branch_give_the_same_and_none_are_refused():
+def test_points_on_a_branch_give_the_same_and_none_get_a_warning(caplog):
     frames, find = frames_of(noisy(sky(), 6)), {"find_still_points": {"id": "points", "from": "input"}}
     denoiser = {"use": DENOISER["use"] | {"id": "clean"}}
     stages = [{"detect_cuts": {"id": "input"}}, denoiser, find, {"keep_still_points": {"from": ["clean", "points"]}}]
     assert np.array_equal(stack(run(stages, frames)), without_and_with(sky())[1])
-    with pytest.raises(PipelineError, match="find_still_points"):
-        run([DENOISER, "keep_still_points"], frames)
+    assert "no points" not in caplog.text
+    run([DENOISER, "keep_still_points"], frames)
+    assert "no points to keep" in caplog.text

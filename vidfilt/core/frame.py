@@ -1,7 +1,7 @@
 """A picture, and the description that all pictures of a clip share."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
@@ -75,14 +75,11 @@ class Format:
         return f"{self.width}x{self.height} {self.depth}-bit {self.family}{sampling}"
 
 
-class _Pixels:
-    """A frame's planes, which its copies share. Bytes stay bytes until floats are asked for."""
+class _Bytes:
+    """The planes of a frame that came as bytes, or partly so. Its copies share the floats, once those are asked for."""
 
-    def __init__(self, planes: Iterable[ArrayLike]) -> None:
-        self.samples: tuple[Samples, ...] = tuple(
-            copy_as(each, np.uint8) if isinstance(each, np.ndarray) and each.dtype == np.uint8 else read_only(each)
-            for each in planes
-        )
+    def __init__(self, samples: tuple[Samples, ...]) -> None:
+        self.samples = samples
         self._planes: tuple[Any, ...] | None = None
 
     @property
@@ -105,37 +102,42 @@ class Frame:
     notes: Mapping[type, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        own = vars(self)
-        if "planes" in own:
-            own["_pixels"] = _Pixels(own.pop("planes"))
+        # A subclass may do anything with `planes`, so it gets floats at once.
+        lazy = type(self) is Frame
+        held = tuple(copy_as(np.asarray(p), np.uint8) if lazy and _is_bytes(p) else read_only(p) for p in self.planes)
+        object.__setattr__(self, "planes", held)
+        if any(map(_is_bytes, held)):
+            vars(self)["_bytes"] = _Bytes(vars(self).pop("planes"))
         if self.alpha is not None:
-            own["alpha"] = read_only(self.alpha)
+            object.__setattr__(self, "alpha", read_only(self.alpha))
 
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
             if name != "planes":
                 raise AttributeError(f"'Frame' object has no attribute '{name}'", name=name, obj=self)
-            return self._pixels.planes
+            return self._bytes.planes
 
     @property
     def samples(self) -> tuple[Samples, ...]:
         """The planes as they are held: as uint8, if they came so. Reading `planes` adds four times that memory."""
-        pixels: _Pixels = vars(self)["_pixels"]
-        return pixels.samples
+        held: _Bytes | None = vars(self).get("_bytes")
+        return held.samples if held else self.planes
 
     def replace(self, **changes: Any) -> "Frame":
         """A copy with other fields. Unlike `dataclasses.replace`, it does not read `planes`."""
+        if type(self) is not Frame or "planes" in changes:
+            return replace(self, **changes)
         if unknown := changes.keys() - self.__dataclass_fields__.keys():
             raise TypeError(f"a frame has no field '{unknown.pop()}'")
-        copy = object.__new__(type(self))
-        vars(copy).update(vars(self), **changes)
-        copy.__post_init__()
+        if changes.get("alpha") is not None:
+            changes["alpha"] = read_only(changes["alpha"])
+        vars(copy := object.__new__(Frame)).update(vars(self), **changes)
         return copy
 
     def with_planes(self, planes: Iterable[ArrayLike]) -> "Frame":
         """The same moment, notes and alpha, with other pixels."""
-        return self.replace(planes=planes)
+        return self.replace(planes=tuple(planes))
 
     def with_note(self, note: object) -> "Frame":
         """A copy that carries this note, in place of any other of its type."""
@@ -159,6 +161,11 @@ def common_samples(frames: Iterable[Frame], plane: int) -> list[Samples]:
 
 def without_floats(frame: Frame) -> Frame:
     """A copy that does not keep alive the floats that are made of this frame's bytes, nor this one those of its own."""
-    copy, pixels = frame.replace(), _Pixels(())
-    pixels.samples, vars(copy)["_pixels"] = frame.samples, pixels
-    return copy
+    if "_bytes" in vars(frame):
+        frame = frame.replace()
+        vars(frame)["_bytes"] = _Bytes(frame.samples)
+    return frame
+
+
+def _is_bytes(plane: object) -> bool:
+    return isinstance(plane, np.ndarray) and plane.dtype == np.uint8

@@ -14,7 +14,7 @@ from vidfilt.core.frame import Format, Frame
 from vidfilt.core.planes import read_only
 from vidfilt.media import colour, colour_tags
 from vidfilt.media.layouts import Layout, layout_of, layouts, nearest
-from vidfilt.media.samples import Samples, to_plane, to_samples
+from vidfilt.media.samples import Channel, to_plane, to_samples
 from vidfilt.media.times import fraction, time_base
 
 FLOAT_WHITE = 256  # what a float of 1 is read as: a 16-bit step above the peak, and exact both ways
@@ -97,7 +97,7 @@ def unpack(
     return Frame(tuple(planes[name] for name in names), time, index, duration, planes.get("a"))
 
 
-def _to_plane(samples: Samples, layout: Layout) -> Samples:
+def _to_plane(samples: Channel, layout: Layout) -> Channel:
     if samples.dtype == np.uint8:  # a frame copies those
         return samples
     if not layout.float_bytes:
@@ -106,21 +106,21 @@ def _to_plane(samples: Samples, layout: Layout) -> Samples:
         return np.multiply(samples, FLOAT_WHITE, dtype=np.float32)
 
 
-def channels(picture: Any, layout: Layout) -> dict[str, Samples]:
+def channels(picture: Any, layout: Layout) -> dict[str, Channel]:
     """A view of each channel by its letter. Rows keep their padding, so that they stay contiguous."""
 
-    def rows(plane: Any) -> Samples:
+    def rows(plane: Any) -> Channel:
         size, step = np.dtype(layout.dtype).itemsize, abs(plane.line_size)
-        view: Samples = np.ndarray((plane.height, step // size), layout.dtype, plane, strides=(step, size))
+        view: Channel = np.ndarray((plane.height, step // size), layout.dtype, plane, strides=(step, size))
         return view[::-1] if plane.line_size < 0 else view
 
-    views: Sequence[Samples] = [rows(plane) for plane in picture.planes]
+    views: Sequence[Channel] = [rows(plane) for plane in picture.planes]
     if layout.packed:
         views = [views[0][:, place :: len(layout.channels)] for place in range(len(layout.channels))]
     return dict(zip(layout.channels, views, strict=False))
 
 
-def fill(rows: dict[str, Samples], frame: Frame, format: Format, depth: int, dither: bool = False) -> None:
+def fill(rows: dict[str, Channel], frame: Frame, format: Format, depth: int, dither: bool = False) -> None:
     """Round a frame into channels of some depth. This is the only place where a job rounds."""
     shift = 2.0 ** (depth - 8)
     # Limited range deepens by a shift. In full range, white must stay the highest value.

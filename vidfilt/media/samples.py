@@ -10,17 +10,17 @@ from numpy.typing import NDArray
 from vidfilt.core.planes import Plane, new_plane
 from vidfilt.native.jit import kernel
 
-Samples = NDArray[Any]
+Channel = NDArray[Any]
 
 _WORTH_COMPILING = 1 << 16  # pixels
 _STRIP = 64  # rows that stay in the cache; a multiple of the dither pattern
 
 
-def to_plane(samples: Samples, depth: int) -> Plane:
+def to_plane(samples: Channel, depth: int) -> Plane:
     return np.multiply(samples, np.float32(2.0 ** (8 - depth)), out=new_plane(samples.shape), dtype=np.float32)
 
 
-def to_samples(plane: Plane, rows: Samples, gain: float, offset: float, depth: int, dither: bool = False) -> None:
+def to_samples(plane: Plane, rows: Channel, gain: float, offset: float, depth: int, dither: bool = False) -> None:
     """Scale, round and clip a plane into `rows`, which may be wider than it."""
     # With a gain that is a power of two, the two ways agree to the bit.
     quick = plane.size >= _WORTH_COMPILING and math.log2(gain).is_integer()
@@ -40,7 +40,7 @@ def _offsets(width: int, offset: float, dither: bool) -> Plane:
 
 
 @kernel
-def quantise(plane: Plane, rows: Samples, gain: np.float32, offsets: Plane, peak: np.float32) -> None:
+def quantise(plane: Plane, rows: Channel, gain: np.float32, offsets: Plane, peak: np.float32) -> None:
     zero = np.float32(0)
     for y in range(plane.shape[0]):
         source, target, offset = plane[y], rows[y], offsets[y % offsets.shape[0]]
@@ -50,7 +50,7 @@ def quantise(plane: Plane, rows: Samples, gain: np.float32, offsets: Plane, peak
             target[x] = np.int32(np.rint(value if value < peak else peak))
 
 
-def quantise_reference(plane: Plane, rows: Samples, gain: np.float32, offsets: Plane, peak: np.float32) -> None:
+def quantise_reference(plane: Plane, rows: Channel, gain: np.float32, offsets: Plane, peak: np.float32) -> None:
     offsets = offsets[np.arange(_STRIP) % len(offsets)]
     for top in range(0, len(plane), _STRIP):
         values = plane[top : top + _STRIP] * gain

@@ -142,7 +142,8 @@ def _linked(saved: bytes, kinds: Sequence[Kind]) -> Entry:
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
     _engines.append(engine)
-    address = engine.get_function_address(name.decode())
+    if not (address := engine.get_function_address(name.decode())):
+        raise RuntimeError("llvmlite could not load the code that it compiled")
     failure = ctypes.POINTER(_Failure)
     function = ctypes.CFUNCTYPE(RESULTS[letter.decode()], *map(_c_type, leaves(kinds, list)), ctypes.POINTER(failure))
     compiled, nested = function(address), any(type(each) is list for each in kinds)

@@ -1,6 +1,5 @@
 """Has numba compile a function to an object file with one C entry. It uses numba's compiler as numba.pycc does."""
 
-import math
 import struct
 from collections.abc import Iterator, Sequence
 from types import FunctionType
@@ -19,7 +18,9 @@ from vidfilt.native.options import BARE_OPTIONS
 
 _WORD, _BYTES = ir.IntType(8 * struct.calcsize("P")), ir.IntType(8).as_pointer()
 _DATA, _SHAPE, _STRIDES = 0, 2, 3  # words after the head of an ndarray object, as NumPy's C API has them
-_C_LIBRARY = {name + suffix for name in dir(math) for suffix in ("", "f")} | {"memcpy", "memmove", "memset"}
+# Every system's library has these under the same names. For others, numba has to step in.
+_MATHS = "acos", "asin", "atan", "atan2", "ceil", "cos", "exp", "floor", "log", "log10", "pow", "sin", "sqrt", "tanh"
+_C_LIBRARY = {name + suffix for name in _MATHS for suffix in ("", "f")} | {"memcpy", "memmove", "memset"}
 _libraries: list[Any] = []  # numba's engine keeps their modules, which refer back to them
 
 

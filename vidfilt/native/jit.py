@@ -6,7 +6,7 @@ from functools import cache, partial, wraps
 from importlib import import_module
 from importlib.util import find_spec
 from opcode import opmap
-from types import CodeType, FunctionType
+from types import BuiltinFunctionType, CodeType, FunctionType
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
@@ -22,9 +22,9 @@ R = TypeVar("R")
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a function with numba when it is first called. It runs without the GIL.
 
-    It may call other `kernel` functions. Importing the module stays cheap, because numba itself is
-    not imported until then. Later runs do without numba altogether, if the function takes arrays, numbers and tuples
-    by position, returns a number or nothing, and makes no array.
+    It may call other `kernel` functions. Importing the module stays cheap, because numba itself is not imported until
+    then. Later runs do without numba altogether, if it is no closure, takes arrays, numbers and tuples by position,
+    returns a number or nothing, and makes no array.
     """
     forms = _Forms(function)
     chosen: dict[object, Callable[..., Any]] = {}
@@ -62,8 +62,13 @@ class _Forms:
         self._dispatchers: dict[bool, Any] = {}
 
     def for_arguments(self, values: tuple[Any, ...]) -> Callable[..., Any]:
-        complete = len(values) == self.function.__code__.co_argcount and not os.environ.get("NUMBA_DISABLE_JIT")
-        entry = self.bare.entry(kinds) if complete and (kinds := kinds_of(values)) else None
+        # What a closure holds may not be told apart from outside.
+        plain = len(values) == self.function.__code__.co_argcount and not self.function.__closure__
+        entry = (
+            self.bare.entry(kinds)
+            if plain and not os.environ.get("NUMBA_DISABLE_JIT") and (kinds := kinds_of(values))
+            else None
+        )
         return entry.call if entry else self.dispatcher()
 
     def dispatcher(self, bare: bool = False) -> Any:
@@ -110,7 +115,11 @@ def sources(value: Any) -> object:
         return [sources(each) for each in value]
     if isinstance(value, np.ndarray):
         return value.dtype.str, value.shape, value.tobytes()
-    return value if isinstance(value, int | float | str | np.generic) else None
+    if isinstance(value, int | float | complex | str | np.generic | np.dtype | np.ufunc | type | BuiltinFunctionType):
+        return repr(value)
+    if isinstance(function := getattr(value, "py_func", None), FunctionType):  # compiled by numba itself
+        return sources(function.__code__), [sources(cell.cell_contents) for cell in function.__closure__ or ()]
+    return getattr(value, "__name__", None)
 
 
 def _is_kernel(value: object) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 _ROWS, _COLUMNS, _ALIGNED, _WRITEABLE = 0x1, 0x2, 0x100, 0x400  # NumPy's flags
 _FLAGS = _ROWS | _COLUMNS | _ALIGNED | _WRITEABLE
 _NUMBERS = {np.dtype(code).name for code in "?bBhHiIqQfd"}
+_WHOLE = range(-(1 << 63), 1 << 63)
 POINTER = "float32*"
 
 
@@ -24,16 +25,13 @@ Kind = str | Array | list["Kind"]
 
 def sketch(values: Iterable[Any]) -> tuple[Any, ...]:
     """A key that is quick to make, and that values share only if they have the same kinds."""
-    return tuple(
-        [
-            (each.dtype, each.ndim, each.flags.num & _FLAGS)
-            if (kind := type(each)) is np.ndarray
-            else (sketch(each),)
-            if kind is tuple
-            else kind
-            for each in values
-        ]
-    )
+    key: list[Any] = []
+    for each in values:
+        if (kind := type(each)) is np.ndarray:
+            key.append((each.dtype, each.ndim, each.flags.num & _FLAGS))
+        else:
+            key.append(each in _WHOLE if kind is int else (sketch(each),) if kind is tuple else kind)
+    return tuple(key)
 
 
 def kinds_of(values: Iterable[Any]) -> list[Kind] | None:
@@ -49,7 +47,7 @@ def _kind_of(value: Any) -> Kind | None:
     if type(value) is np.ndarray and value.dtype.name in _NUMBERS and value.dtype.isnative and value.flags.aligned:
         layout = "C" if value.flags.c_contiguous else "F" if value.flags.f_contiguous else "A"
         return Array(value.dtype.name, value.ndim, layout, value.flags.writeable)
-    if type(value) in (bool, int, float) or isinstance(value, np.generic):
+    if type(value) in (bool, float) or (type(value) is int and value in _WHOLE) or isinstance(value, np.generic):
         return name if (name := np.dtype(type(value)).name) in _NUMBERS else None
     return None
 

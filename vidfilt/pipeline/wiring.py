@@ -166,7 +166,7 @@ class _Wiring:
             frames = [self._checked(node, clip) for clip in parts]
             if self.watcher and wire.node not in self.spared:
                 frames[0] = self.watcher(wire, frames[0])
-            if self.job.threads > (_FEW_THREADS if node.stage.light else 1):
+            if self.job.threads > (_FEW_THREADS if node.stage.shares_thread else 1):
                 frames = [self.crew.read_ahead(each, depth) for each in frames]
             parts = [Clip(clip.format, each) for clip, each in zip(parts, frames, strict=True)]
         self.streams[wire] = [_Stream(each, whole) for each in zip(*(part.fork(count) for part in parts), strict=True)]

@@ -120,7 +120,7 @@ class Kernel:
         samples = planes[0].dtype if planes[0].dtype == np.uint8 else np.dtype(np.float32)
         alike = all(p.dtype == samples for p in planes) and all(p.dtype == np.float32 for p in sums)
         if not (alike and all(p.shape == self._shape and p.flags.c_contiguous for p in self._held)):
-            raise ValueError("the planes of a block must be contiguous float32 arrays of one shape")
+            raise ValueError("the planes of a block must be contiguous, of one shape, and all floats or all bytes")
         self._sources, self._sums = np.array([p.ctypes.data for p in self._held], np.int64).reshape(2, transform.depth)
         self._windows, self._fades = _table(transform.windows), _table(transform.fades.repeat(loops.WIDEST))
         self._filter = _loop("filter_blocks", transform.block, samples, transform.depth, transform.cosine)

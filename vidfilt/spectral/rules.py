@@ -81,7 +81,8 @@ def _compiled(rule: FunctionType, tables: frozenset[str], size: int) -> Any:
         function.__qualname__ += "_" + digest(sources(), rule.__module__, names, sorted(tables), size)
         return function
 
-    if entry := Bare(rule, prepared, sources, (names, sorted(tables), size)).entry(_KINDS):
+    held = [jit.sources(cell.cell_contents) for cell in rule.__closure__ or ()]
+    if entry := Bare(rule, prepared, sources, (names, sorted(tables), size, held)).entry(_KINDS):
         return entry
     from numba.core.errors import NumbaError
 

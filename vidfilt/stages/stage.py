@@ -42,7 +42,7 @@ class Stage(Named):
     gives: ClassVar[tuple[type, ...]] = ()
     by_field: ClassVar[bool] = True  # interlaced video goes through as two clips, one for each field
     # It does little itself, or hands its work to `parallel`. So on a few cores it gets no thread of its own.
-    light: ClassVar[bool] = False
+    shares_thread: ClassVar[bool] = False
 
     apply: ClassVar[Callable[..., Any]]
 

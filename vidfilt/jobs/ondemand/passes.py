@@ -21,7 +21,7 @@ Fetch = Callable[[int, Check], Frame | None]
 
 class _Feed(Stage):
     by_field = False
-    light = True
+    shares_thread = True
 
     open: Callable[[], Clip]
 
@@ -31,7 +31,7 @@ class _Feed(Stage):
 
 class _Tail(Stage):
     by_field = False
-    light = True
+    shares_thread = True
 
     connected: Callable[[], None]
 

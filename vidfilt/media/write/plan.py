@@ -17,7 +17,7 @@ from vidfilt.media.pixels import FLOAT_WHITE, fill
 from vidfilt.media.read.origin import Crop, Origin, origin_of
 from vidfilt.media.read.side_data import CAPTIONS, DOLBY_VISION, HDR10_PLUS
 from vidfilt.media.read.stacks import Calibration
-from vidfilt.media.samples import Samples
+from vidfilt.media.samples import Channel
 from vidfilt.media.write.orientation import Turn
 
 _STATE_THEIR_RANGE = ("h264", "hevc", "vp9", "av1", "mjpeg")
@@ -103,7 +103,7 @@ class Plan:
         }
         return frozenset(kind for kind, carried in kinds.items() if carried)
 
-    def fill(self, rows: dict[str, Samples], frame: Frame) -> None:
+    def fill(self, rows: dict[str, Channel], frame: Frame) -> None:
         """Convert a frame, and round it into the layout's channels."""
         if self.padded != self.format:
             frame = frame.with_planes(

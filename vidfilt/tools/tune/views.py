@@ -101,7 +101,7 @@ class View:
         x, y, width, height = self._padded
         part = replace(format, width=width, height=height)
         steps = [(1, 1), format.subsampling, format.subsampling]
-        planes = (
+        planes: Iterator[Any] = (
             plane[y // down :, x // across :][:rows, :columns]
             for plane, (across, down), (rows, columns) in zip(frame.samples, steps, part.plane_shapes, strict=False)
         )
