@@ -120,7 +120,8 @@ def test_a_preset_gives_the_bits_of_a_whole_run_in_any_order_and_any_area(video)
         assert same(other[91], stronger[91])
         measured = other.noting(NoiseProfile)[91]
         assert measured.note(NoiseProfile).planes[0].sigma == wanted[91].note(NoiseProfile).planes[0].sigma
-        assert measured is server.noting(NoiseProfile)[91]  # a changed strength measured nothing
+        # A changed strength measured nothing.
+        assert measured.note(NoiseProfile) is server.noting(NoiseProfile)[91].note(NoiseProfile)
 
 
 @pytest.mark.parametrize("preset", ["fast", "balanced"])
