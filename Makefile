@@ -16,14 +16,15 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# The main job and the media tests, with the oldest version of each library that pyproject.toml allows.
+# The main job, the compiler and the picture formats, with the oldest version of each library that pyproject.toml allows.
 floors: $(VENV)/.dev
 	$(BIN)/uv venv -q --clear --python $(BIN)/python .venv-floors
 	$(BIN)/uv pip compile -q --python .venv-floors --resolution lowest-direct --only-binary :all: --extra cluster \
 		-o .venv-floors/versions.txt pyproject.toml >/dev/null
 	$(BIN)/uv pip install -q --python .venv-floors -r .venv-floors/versions.txt -e . hypothesis pytest pytest-xdist
 	NUMBA_CACHE_DIR=.venv-floors/numba .venv-floors/bin/pytest -q -n auto --dist loadfile --no-loadscope-reorder \
-		tests/project/test_main_job.py tests/media
+		tests/project/test_main_job.py tests/native/test_bare.py -k 'not later_runs' \
+		$(addprefix tests/media/test_media_,pictures.py pixels.py stacks.py streams.py)
 
 # The wheel under Wine and under QEMU. They are slow, and no part of CI.
 windows arm: $(VENV)/.dev

@@ -37,7 +37,7 @@ def home(tmp_path_factory):
         call("git", *step.split(), cwd=source)
     call(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", home, source)
     call(*UV, "venv", "--python", sys.executable, home / "env")
-    pip(home, "install", "--no-compile", *home.glob("*.whl"))
+    call(*UV, "pip", "install", "--python", home / "env", *home.glob("*.whl"))
     return home
 
 
