@@ -9,6 +9,7 @@ import hashlib
 import logging
 import os
 import pickle
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -117,7 +118,7 @@ def processor() -> tuple[str, ...]:
         features = ""
     told = (f"{name}={value}" for name, value in os.environ.items() if name.startswith("NUMBA_"))
     settings = sorted(each for each in told if not each.startswith("NUMBA_CACHE_DIR="))
-    machine = binding.get_process_triple(), binding.get_host_cpu_name(), llvmlite.__version__
+    machine = binding.get_process_triple(), binding.get_host_cpu_name(), llvmlite.__version__, sys.version
     return os.environ.get("NUMBA_CPU_FEATURES", features), *machine, *settings
 
 

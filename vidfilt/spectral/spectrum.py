@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import create_model
 
-from vidfilt.core.clip import Clip
+from vidfilt.core.clip import Clip, fed_by
 from vidfilt.core.errors import PipelineError
 from vidfilt.core.frame import Format, Frame
 from vidfilt.core.noise import NoiseProfile
@@ -77,7 +77,12 @@ class Spectrum:
         with_means = with_means or not self.transform.separate_means
         rehearse(self.transform, self.format)
         synthesis = Synthesis(self.transform, self.format, self._gain, self._edits, with_means, self._focus)
-        clip = self.clip.map_scenes(synthesis.run)
+
+        def prepared() -> Iterator[Frame]:
+            synthesis.prepare_memory()
+            yield from self.clip
+
+        clip = fed_by([self.clip], self.format, prepared()).map_scenes(synthesis.run)
         if (unmix := self._unmix) is None:
             return clip
 

@@ -9,7 +9,8 @@ from itertools import chain, takewhile, zip_longest
 import numpy as np
 
 from vidfilt.core.frame import Format, Frame
-from vidfilt.core.planes import Plane
+from vidfilt.core.planes import Plane, prepare_planes
+from vidfilt.native import threads
 from vidfilt.native.threads import in_parallel, one_ahead, parallel
 from vidfilt.spectral import kernel, reference
 from vidfilt.spectral.blocks import Blocks
@@ -52,6 +53,18 @@ class Synthesis:
                 kernel.BLOCKS,
                 kernel.DEPTHS,
             )
+
+    def prepare_memory(self) -> None:
+        """Fresh pages are slow to come by, and a core is idle until the first blocks are placed."""
+        crew, shapes = threads.current.get(), self.format.plane_shapes
+        if crew and crew.threads > 1 and not self.focus:
+            frames = min(self.transform.depth, self.format.frame_count or 1)
+
+            def touch(shape: tuple[int, int]) -> None:
+                for _ in prepare_planes(shape, frames, 4):
+                    crew.check()
+
+            crew.submit(touch, shapes[0])
 
     def run(self, scene: Iterator[Frame]) -> Iterator[Frame]:
         canvases: dict[Frame, list[Canvas]] = {}
