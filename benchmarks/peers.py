@@ -42,9 +42,9 @@ def vapoursynth(name, **options):
 
 
 CONTENDERS = {
-    YARDSTICK: vapoursynth("dfttest3", rounds=5),
-    "vidfilt fast": preset("fast", rounds=5),
-    "vidfilt balanced": preset("balanced", rounds=5),
+    YARDSTICK: vapoursynth("dfttest3", rounds=3),
+    "vidfilt fast": preset("fast", rounds=3),
+    "vidfilt balanced": preset("balanced", rounds=3),
     "vidfilt best": preset("best"),
     "DFTTest2, tbsize=7": vapoursynth("dfttest7", frames=40),
     "MVTools Degrain3": vapoursynth("degrain", frames=40),

@@ -127,13 +127,20 @@ def film_jumps(pixels, seed):
     return scores
 
 
-def speed(clips, paths, folder):
-    def seconds(*words):
-        return timed([*VIDFILT, *words, folder / "out.mp4", "-q", "-y"])
+def speed(clips, paths, broadcast, folder):
+    def seconds(*words, output="out.mp4"):
+        (folder / output).unlink(missing_ok=True)
+        return timed([*VIDFILT, *words, folder / output, "-q"])
+
+    def deinterlace_in_time(path, name, output, shown=True):
+        (whole, peak), clip = seconds("run", "deinterlace", path, output=output), read_clip(path)
+        ratio = sum(1 for _ in clip) / clip.format.rate / whole
+        if shown:
+            row(f"deinterlace {name} to {output}", f"{whole:.1f}", f"{ratio:.2f} times real time", f"{peak / 1e6:.0f}")
 
     heading("job", "seconds", "against", "peak MB")
-    seconds("restore", paths[0])  # so that nothing is compiled on the clock
     for path in paths:
+        seconds("restore", path)  # so that nothing is compiled on the clock
         (plain, _), (whole, peak) = seconds("denoise", path), seconds("restore", path)
         row(f"restore {path.stem}", f"{whole:.1f}", f"{whole / plain:.2f} times denoise", f"{peak / 1e6:.0f}")
     progressive = read_clip(write_mosaic(clips, folder / "mosaic.y4m", 720, 576, 78, sigma=3))
@@ -142,20 +149,16 @@ def speed(clips, paths, folder):
     for count in 5, 100, 400:
         frames = (Frame(tuple(plane[n % 39] for plane in planes), Fraction(n, 25), n) for n in range(count))
         Pipeline(["decode", "encode"]).run(Clip(format, frames), folder / "576i.y4m", overwrite=True)
-        whole, peak = seconds("run", "deinterlace", folder / "576i.y4m")
-        if count > 5:
-            row(
-                f"deinterlace {count} frames of 576i",
-                f"{whole:.1f}",
-                f"{count / 25 / whole:.2f} times real time",
-                f"{peak / 1e6:.0f}",
-            )
+        for output in "out.y4m", "out.mp4":
+            deinterlace_in_time(folder / "576i.y4m", f"{count} tiled frames", output, shown=count > 5)
+    for path in broadcast:
+        deinterlace_in_time(path, path.stem, "out.mp4")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clips")
-    parser.add_argument("--films", type=Path, help="a folder with real old films, named film_*")
+    parser.add_argument("--films", type=Path, help="a folder with real old films, named film_*, and video named *576i*")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     arguments = parser.parse_args()
     frames = clean_clips(arguments.clips)
@@ -180,7 +183,7 @@ def main():
             table(films, film_jumps, "% removed", "deflicker", "% beside the fade", "deflicker")
         elif paths:
             with tempfile.TemporaryDirectory() as folder:
-                speed(frames, paths, Path(folder))
+                speed(frames, paths, sorted(arguments.films.glob("*576i*")), Path(folder))
 
 
 if __name__ == "__main__":

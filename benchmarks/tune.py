@@ -23,7 +23,7 @@ from vidfilt.media import read_clip
 FRAMES, REPEATS = 110, 5  # of the mosaic, and how often the page's clip holds it
 AREA = 640, 360, 640, 360
 JUMPS = 510, 145, 385, 270  # too far apart to share any work
-SLOW = 3  # seconds for a jump, from which the page asks for a draft first
+SLOW = 2  # seconds for a jump, from which the page asks for a draft first
 CAMERA = {"preset": "veryfast", "g": 50}
 SCRIPT = """
 import sys

@@ -10,7 +10,7 @@ import { Viewer } from "./viewer.js";
 const SIDES = ["left", "right"];
 const LOOP_BYTES = 400e6; // of one side
 const NEAR = 16; // frames
-const SLOW = 3000; // ms of waiting that are worth a draft
+const SLOW = 2000; // ms of waiting that are worth a draft
 const PATIENCE = 400; // ms that a view may take while a slider moves on, before it is dropped
 
 const about = await ask("about");
