@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint floors windows arm docs benchmark
+.PHONY: demo test lint floors windows arm docs kernels benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/vidfilt demo
@@ -33,6 +33,11 @@ windows arm: $(VENV)/.dev
 # Rewrites the pages that are generated from the code.
 docs: $(VENV)/.installed
 	$(BIN)/python docs/generate.py
+
+# Rewrites the list of kernels that a first run compiles on other cores.
+kernels: $(VENV)/.installed
+	for samples in uint8 float32; do $(BIN)/python tests/native/list_kernels.py $$samples; done >pipelines/kernels.new
+	mv pipelines/kernels.new pipelines/kernels.txt
 
 # The peers need Python 3.12 or later: make benchmark PYTHON=python3.12 VENV=.venv-peers CLIPS=folder
 benchmark: $(VENV)/.installed

@@ -21,7 +21,7 @@ from vidfilt.core.planes import Plane, Samples
 from vidfilt.jobs.api import PathLike, Pipeline
 from vidfilt.jobs.ondemand.server import FrameServer, frame_bytes, warm
 from vidfilt.media.colour_tags import read_tags, write_tags
-from vidfilt.media.samples import to_plane, to_samples
+from vidfilt.media.samples import rounding, to_plane
 
 try:
     import vapoursynth as vs
@@ -214,6 +214,6 @@ def _write(plane: Plane, samples: Any, name: str, format: Format) -> None:
         samples[:] = (plane - 128) / chroma if name in "uv" else (plane - black) / luma
         return
     rows = samples if samples.flags.c_contiguous else np.empty(samples.shape, samples.dtype)  # for the quick loop
-    to_samples(plane, rows, 2.0 ** (format.depth - 8), 0.0, format.depth)
+    rounding(plane, rows, 2.0 ** (format.depth - 8), 0.0, format.depth)()
     if rows is not samples:
         samples[:] = rows

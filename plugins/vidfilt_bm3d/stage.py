@@ -1,5 +1,6 @@
 """The bm3d stage."""
 
+from collections import deque
 from collections.abc import Iterator
 from itertools import chain, groupby, islice
 
@@ -58,13 +59,15 @@ class Bm3d(Stage):
             cuts += pair[0].starts_scene
             return cuts
 
+        search = Search(self.radius, self.step, self.search)
         for _, scene in groupby(pairs, scene_number):
-            opening = list(islice(scene, 2 if self.margin else 0))
-            margin = self.margin if len(opening) == 1 else 0
-            inputs = (Input(frame, guide, self._noise(frame, margin)) for frame, guide in chain(opening, scene))
-            yield from denoise_scene(
-                inputs, format, Search(self.radius, self.step, self.search), HARD if hard else WIENER
-            )
+            yield from denoise_scene(self._inputs(scene), format, search, HARD if hard else WIENER)
+
+    def _inputs(self, scene: Iterator[Pair]) -> Iterator[Input]:
+        opening = deque(islice(scene, 2 if self.margin else 0))
+        margin = self.margin if len(opening) == 1 else 0
+        for frame, guide in chain((opening.popleft() for _ in range(len(opening))), scene):  # a list would keep them
+            yield Input(frame, guide, self._noise(frame, margin))
 
     def _noise(self, frame: Frame, margin: float) -> list[PlaneNoise]:
         profile = (

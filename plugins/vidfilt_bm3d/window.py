@@ -136,7 +136,7 @@ def _is_silent(noise: PlaneNoise) -> bool:
 
 def _grid(size: int, step: int, shift: int) -> NDArray[np.int64]:
     """Where blocks start along an axis. There is always one at each end."""
-    return np.unique(np.arange(-(shift % step), size - SIZE + step, step).clip(0, size - SIZE))
+    return np.array(sorted({0, size - SIZE, *range(-shift % step, size - SIZE, step)}), np.int64)
 
 
 def _block_means(plane: Plane, rows: NDArray[np.int64], columns: NDArray[np.int64], zoom: tuple[int, int]) -> Plane:

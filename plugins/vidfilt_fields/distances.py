@@ -53,7 +53,8 @@ def distances(before: Thumbnails, now: Thumbnails) -> Distances:
     shares = weighted[:3].sum(axis=0) / weighted[:3].sum()
     within, top_back, bottom_back, tops, bottoms = np.log(weighted.sum(axis=1)).tolist()
     cells = min(BLOCK, top.shape[0]) * min(BLOCK, top.shape[1])
-    noise = float(np.log(2 * np.quantile(blocks[3:].max(axis=0), 0.25)))
+    changes = np.sort(blocks[3:].max(axis=0))
+    noise = float(np.log(2 * np.interp(0.25 * (len(changes) - 1), np.arange(len(changes)), changes)))  # the quartile
     doubt = 0.02 + 4 * float(np.sqrt(shares @ shares / cells))
     return Distances(within, top_back, bottom_back, tops, bottoms, noise, doubt)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
-from vidfilt import Clip, Frame, Job, Plane, Stage, kernel
+from vidfilt import Clip, Frame, Job, Plane, Samples, Stage, kernel
 
 RADIUS = 3  # frames on each side that a change is held against
 THUMBNAIL = 32  # cells along the shorter side. Averaging cells leaves little of the noise
@@ -23,23 +23,43 @@ class Change(NamedTuple):
     is_light: bool = False  # the detail is the same
 
 
-def thumbnail(frame: Frame) -> Plane:
-    plane = frame.samples[0]
-    cell = max(1, min(plane.shape) // THUMBNAIL)
-    rows, columns = (size // cell for size in plane.shape)
-    lines = plane[: rows * cell].reshape(rows, cell, -1)[:, :: (cell // 8) | 1]
-    strips = lines.sum(axis=1, dtype=np.float32)[:, : columns * cell].reshape(rows, columns, cell)
-    return np.asarray(strips @ np.full(cell, 1 / (cell * lines.shape[1]), np.float32))
+class Thumbnail(NamedTuple):
+    cells: Plane
+    variance: float
+
+
+def thumbnail(frame: Frame) -> Thumbnail:
+    (height, width), plane = frame.samples[0].shape, frame.samples[0]
+    cell = max(1, min(height, width) // THUMBNAIL)
+    cells = np.empty((height // cell, width // cell), np.float32)
+    return Thumbnail(cells, average(plane, cell, (cell // 8) | 1, np.empty(width, np.float32), cells))
+
+
+@kernel
+def average(plane: Samples, cell: int, step: int, line: Plane, cells: Plane) -> float:
+    """Fill in each cell's mean over every `step`th row, and give the cells' variance."""
+    total = squares = 0.0
+    for i in range(cells.shape[0]):
+        for x in range(len(line)):
+            line[x] = 0
+        for y in range(i * cell, i * cell + cell, step):
+            for x in range(len(line)):
+                line[x] += np.float32(plane[y, x])
+        for j in range(cells.shape[1]):
+            mean = 0.0
+            for x in range(cell):
+                mean += line[np.uintp(j * cell + x)]
+            cells[i, j] = mean = mean / (cell * ((cell + step - 1) // step))
+            total, squares = total + mean, squares + mean * mean
+    return max(squares / cells.size - (total / cells.size) ** 2, 0.0)
 
 
 def change(before: Plane, after: Plane) -> Change:
-    rim = min(MAX_SHIFT, min(after.shape) // 8)
-    return Change(least_error(before, after, rim), _variance(before) + _variance(after))
+    return Change(_error(before, after), float(before.var(dtype=float) + after.var(dtype=float)))
 
 
-def _variance(cells: Plane) -> float:
-    values = cells.ravel().astype(np.float64)
-    return max(float(values @ values) / len(values) - (float(values.sum()) / len(values)) ** 2, 0)
+def _error(before: Plane, after: Plane) -> float:
+    return least_error(before, after, min(MAX_SHIFT, min(after.shape) // 8))
 
 
 @kernel
@@ -98,11 +118,11 @@ class DetectCuts(Stage):
                 job.add_up("scenes", middle, int(cut))
                 yield middle.replace(starts_scene=True) if cut else middle
 
-    def _change(self, before: Plane, after: Plane) -> Change:
-        whole = change(before, after)
-        if not self.flicker or min(after.shape) < 8:
+    def _change(self, before: Thumbnail, after: Thumbnail) -> Change:
+        whole = Change(_error(before.cells, after.cells), before.variance + after.variance)
+        if not self.flicker or min(after.cells.shape) < 8:
             return whole
-        details = detail(before), detail(after)
+        details = detail(before.cells), detail(after.cells)
         # A tear or a splash in one frame outweighs all the detail around it, unless it is limited to the usual size.
         limit = min(np.abs(each).mean() for each in details)
         fine, limited = change(*details), change(*np.clip(details, -limit, limit))

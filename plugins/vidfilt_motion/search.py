@@ -4,12 +4,12 @@ Every penalty is relative to the mismatch itself, so the search needs no noise l
 holds only noise, no vector wins by enough, and it keeps that of its neighbours.
 """
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vidfilt import Plane, Samples, kernel, new_plane, routines
+from vidfilt import Plane, Samples, in_series, kernel, new_plane, routines
 
 patches = routines("vidfilt_motion.patches")
 
@@ -26,41 +26,42 @@ GAIN = np.float32(0.72)  # central differences understate fine gradients, which 
 FOLLOWED = 6  # vectors that a cell takes from others
 
 Vectors = NDArray[np.int32]  # [(dy, dx), row, column]
+_STILL = np.zeros((2, 1, 1), np.int32)
 
 
 def pyramid(luma: Samples, finest: int) -> list[Plane]:
     """The picture halved `finest` times, and then again and again, each level with its rim."""
 
-    def halved(plane: Samples, rim: int) -> Plane:
-        result = new_plane(tuple((size + 1) // 2 - rim + 2 * RIM for size in plane.shape))
-        halve(plane, rim, result)
-        result.flags.writeable = False  # like a frame's planes, so that one compiled form serves both
-        return result
+    levels: list[Plane] = []
+    calls = []
+    plane, rim = luma, 0
+    while len(levels) < finest or min(plane.shape) - 2 * RIM >= 2 * SMALLEST:
+        height, width = plane.shape
+        result = new_plane(((height + 1) // 2 - rim + 2 * RIM, (width + 1) // 2 - rim + 2 * RIM))
+        calls.append(partial(halve, plane, rim, result))
+        plane, rim = result.view(), RIM
+        plane.setflags(write=False)  # like a frame's planes, so that one compiled form serves both
+        levels.append(plane)
+    in_series(calls)
+    return levels[finest - 1 :]
 
-    level = halved(luma, 0)
-    for _ in range(finest - 1):
-        level = halved(level, RIM)
-    levels = [level]
-    while min(level.shape) - 2 * RIM >= 2 * SMALLEST:
-        levels.append(level := halved(level, RIM))
-    return levels
 
-
-def cells(level: Plane) -> tuple[int, ...]:
-    return tuple(-(-(size - 2 * RIM) // STRIDE) for size in level.shape)
+def cells(level: Plane) -> tuple[int, int]:
+    height, width = level.shape
+    return -((2 * RIM - height) // STRIDE), -((2 * RIM - width) // STRIDE)
 
 
 def flow(here: list[Plane], there: list[Plane]) -> Plane:
     """[row, column, (dy, dx)] in pixels of the finest level, for cells of STRIDE of them."""
-    vectors = np.zeros((2, 1, 1), np.int32)
+    vectors, calls = _STILL, []
     for number, (a, b) in enumerate(zip(here[::-1], there[::-1], strict=True)):
         coarse, vectors = vectors, np.empty((2, *cells(a)), np.int32)
-        match(a, b, coarse, _tries(0 if number else 4).copy(), vectors)
+        calls.append(partial(match, a, b, coarse, _tries(0 if number else 4).copy(), vectors))
     rows, columns = vectors.shape[1:]
     # Cells beyond the edge have no equations.
     equations, result = np.zeros((7, rows + 2 * POOL, columns + 2 * POOL), np.float32), new_plane((rows, columns, 2))
-    linearise(here[0], there[0], vectors, equations)
-    solve(equations, np.empty((6, columns), np.float32), result)
+    calls.append(partial(linearise, here[0], there[0], vectors, equations))
+    in_series([*calls, partial(solve, equations, np.empty((6, columns), np.float32), result)])
     return result
 
 

@@ -1,12 +1,13 @@
 """Noise that is coarser than a block. It passes through the blocks' means, which no rule shrinks."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 from pydantic import Field
 
-from vidfilt import Clip, Format, Frame, NoiseProfile, Plane, PlaneNoise, Stage, new_plane
+from vidfilt import Clip, Format, Frame, NoiseProfile, Plane, PlaneNoise, Stage, kernel, new_plane
 from vidfilt_noise.gauge.bands import cosines
 from vidfilt_noise.timeline import Measured
 
@@ -52,17 +53,28 @@ class CoarseShrink(Stage):
 def blotches(small: Plane, limits: Plane) -> Plane:
     """What a DCT of overlapping blocks holds under the limit at each block's middle, less the blocks' means."""
     (height, width), basis = small.shape, cosines(SIZE)
-    padding = [(HOP, HOP + -size % HOP) for size in small.shape]
-    blocks = sliding_window_view(np.pad(small, padding, "symmetric"), (SIZE, SIZE))[::HOP, ::HOP]
-    limit = np.pad(limits, padding, "edge")[HOP::HOP, HOP::HOP, None, None] * _left_by_blocks()
+    rows, columns = _places(height), _places(width)
+    blocks = small.take(rows, axis=0).take(columns, axis=2).swapaxes(1, 2)
+    limit = limits.take(_middles(height), axis=0).take(_middles(width), axis=1)[..., None, None] * _left_by_blocks()
     coefficients = basis @ blocks @ basis.T
     coefficients *= np.square(limit) / (np.square(limit) + np.square(np.square(coefficients)) + np.float32(1e-20))
     removed = (basis.T * _TAPER[:, None]) @ coefficients @ (basis * _TAPER)
     # Each square of HOP cells lies under a quarter of four blocks.
     early, late = slice(HOP), slice(HOP, None)
-    rows = removed[:-1, :, late] + removed[1:, :, early]
-    squares = rows[:, :-1, :, late] + rows[:, 1:, :, early]
+    strips = removed[:-1, :, late] + removed[1:, :, early]
+    squares = strips[:, :-1, :, late] + strips[:, 1:, :, early]
     return np.asarray(squares.swapaxes(1, 2).reshape(HOP * len(squares), -1)[:height, :width])
+
+
+@lru_cache(maxsize=16)
+def _places(size: int) -> NDArray[np.intp]:
+    """[block, cell] along an axis. The first block and the last hang over its ends, where it is mirrored."""
+    return sliding_window_view(np.pad(np.arange(size), (HOP, HOP + -size % HOP), "symmetric"), SIZE)[::HOP].copy()
+
+
+@lru_cache(maxsize=16)
+def _middles(size: int) -> NDArray[np.intp]:
+    return np.minimum(np.arange(0, size + HOP, HOP), size - 1)
 
 
 @cache
@@ -89,20 +101,46 @@ def _brightness(luma: Plane, plane: Plane, shape: tuple[int, ...]) -> Plane:
 
 def _shrunk(plane: Plane) -> Plane:
     """The means of whole cells."""
-    rows, columns = (size // ZOOM for size in plane.shape)
-    strips = plane[: rows * ZOOM].reshape(rows, ZOOM, -1).sum(axis=1)
-    return np.asarray(sum(strips[:, x : columns * ZOOM : ZOOM] for x in range(ZOOM)) / np.float32(ZOOM**2))
+    small = np.empty((plane.shape[0] // ZOOM, plane.shape[1] // ZOOM), np.float32)
+    shrink(plane, np.empty(plane.shape[1], np.float32), small)
+    return small
 
 
 def _less(plane: Plane, small: Plane) -> Plane:
-    """The plane, less a small picture that is enlarged bilinearly. It goes by strips, which stay in the cache."""
-    later = (np.arange(ZOOM, dtype=np.float32) + 0.5) / ZOOM
-    weights, (height, width) = np.column_stack([1 - later, later]), plane.shape
-    small = np.pad(small, (1, 2), "edge")
-    wide = (sliding_window_view(small, 2, axis=1).copy() @ weights.T).reshape(len(small), -1)[:, ZOOM // 2 :][:, :width]
-    result = new_plane(plane.shape)
-    for number, top in enumerate(range(-ZOOM // 2, height, ZOOM)):
-        rows = slice(max(top, 0), min(top + ZOOM, height))
-        shares = weights[rows.start - top : rows.stop - top]
-        np.subtract(plane[rows], shares @ wide[number : number + 2], out=result[rows])
+    """The plane, less a small picture that is enlarged bilinearly."""
+    lines, result = np.empty((2, ZOOM * (small.shape[1] + 2)), np.float32), new_plane(plane.shape)
+    subtract_enlarged(plane, np.ascontiguousarray(small, np.float32), lines, result)
     return result
+
+
+@kernel
+def shrink(plane: Plane, line: Plane, small: Plane) -> None:
+    for i in range(small.shape[0]):
+        for x in range(len(line)):
+            total = np.float32(0)
+            for y in range(ZOOM):
+                total += plane[ZOOM * i + y, x]
+            line[x] = total
+        for j in range(small.shape[1]):
+            total = np.float32(0)
+            for x in range(ZOOM):
+                total += line[ZOOM * j + x]
+            small[i, j] = total / np.float32(ZOOM * ZOOM)
+
+
+@kernel
+def subtract_enlarged(plane: Plane, small: Plane, lines: Plane, result: Plane) -> None:
+    """`lines` is room for two rows of `small`, enlarged across, which begin half a cell left of the plane."""
+    (height, width), (rows, columns) = plane.shape, small.shape
+    for i in range(rows + 3):
+        above, below, cells = lines[(i + 1) % 2], lines[i % 2], small[min(max(i - 1, 0), rows - 1)]
+        for j in range(columns + 2):
+            left, right = cells[min(max(j - 1, 0), columns - 1)], cells[min(j, columns - 1)]
+            for x in range(ZOOM):
+                below[ZOOM * j + x] = left + (right - left) * np.float32((x + 0.5) / ZOOM)
+        top = ZOOM * (i - 1) - ZOOM // 2
+        for y in range(max(top, 0), min(top + ZOOM, height)):
+            share = np.float32((y - top + 0.5) / ZOOM)
+            for x in range(width):
+                upper = above[x + ZOOM // 2]
+                result[y, x] = plane[y, x] - (upper + (below[x + ZOOM // 2] - upper) * share)

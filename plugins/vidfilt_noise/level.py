@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidfilt import Plane
+from vidfilt_noise.ranks import groups_of, quantile
 from vidfilt_noise.sample import Cells
 
 STEP = 16  # code values in one band of brightness
@@ -48,16 +49,16 @@ def live_cells(cells: Cells, depth: int) -> NDArray[np.bool_]:
 
 def noise_curve(cells: Cells, live: NDArray[np.bool_], frames: int) -> tuple[Plane, Plane]:
     """Brightnesses, and the noise's flutter at each."""
-    cells = Cells(*(values[live] for values in cells))
+    cells = Cells(*(table := np.array([values[live] for values in cells])))
     if len(cells.flutter) < 4:
         return np.zeros(1, np.float32), np.zeros(1, np.float32)
     numbers = (cells.brightness // STEP).clip(0, 256 // STEP)
-    groups = [inside for number in np.unique(numbers) if (inside := numbers == number).sum() >= MIN_CELLS]
-    bands = [_band(Cells(*(values[group] for values in cells)), frames) for group in groups or [numbers >= 0]]
+    groups = groups_of(numbers, MIN_CELLS)
+    bands = [_band(table.compress(group, axis=1), frames) for group in groups or [numbers >= 0]]
     levels, counts, flutter, detail, rise, spread, wobble = np.array(bands).T
 
     def usual(values: NDArray[np.float64]) -> float:
-        return float(np.quantile(np.repeat(values, np.sqrt(counts).astype(int)), 0.25))
+        return quantile(np.repeat(values, np.sqrt(counts).astype(int)), 0.25)
 
     # Noise is about as strong in all cells of a band, and in all frames. Water, leaves and untracked movement are not.
     chance = usual(wobble)
@@ -65,7 +66,7 @@ def noise_curve(cells: Cells, live: NDArray[np.bool_], frames: int) -> tuple[Pla
     evenness *= np.minimum(1, chance**1.7 / wobble)
     likely = np.minimum(np.maximum(flutter - rise * detail, 0.1 * flutter), flutter * evenness)
     # Across bands, a rise can also be noise that grows with brightness, so that one is believed only so far.
-    shared = max(np.average(rise, weights=np.sqrt(counts)), min(_band(cells, frames).rise, 0.15))
+    shared = max(np.average(rise, weights=np.sqrt(counts)), min(_band(table, frames).rise, 0.15))
     steepest = np.minimum(2 * np.maximum(rise, shared), MAX_LEAK)
     least = np.clip((flutter - steepest * detail) * evenness**4, 0, likely)
 
@@ -77,13 +78,14 @@ def noise_curve(cells: Cells, live: NDArray[np.bool_], frames: int) -> tuple[Pla
     return levels.astype(np.float32), curve.clip(0).astype(np.float32)
 
 
-def _band(cells: Cells, frames: int) -> Band:
-    order = np.argsort(cells.texture)
-    flutter, steadiness, texture, brightness = (values[order] for values in cells)
+def _band(cells: Plane, frames: int) -> Band:
+    """`cells` has a row for each field of `Cells`."""
+    order = Cells(*cells).texture.argsort()
+    flutter, steadiness, texture, brightness = cells.take(order, axis=1)
     count = max(len(order) // 10, min(12, len(order) // 2))
     # Texture that is faint beside the noise is mostly noise itself, so all such cells count as flat.
     faint = texture[count - 1] + 0.15 * _middle(flutter[: 3 * count])
-    count = max(count, min(int(np.searchsorted(texture, faint)), 2 * len(order) // 3))
+    count = max(count, min(int(texture.searchsorted(faint)), 2 * len(order) // 3))
     flat, rough = slice(count), slice(count, 3 * count)
     level, detail = _typical(flutter[flat]), _middle(texture[flat])
     rise = (_typical(flutter[rough]) - level) / (_middle(texture[rough]) - detail + 1e-6)
@@ -95,10 +97,11 @@ def _band(cells: Cells, frames: int) -> Band:
 
 def _typical(values: Plane) -> float:
     """The mean, without the outliers that passing objects make."""
-    return float(values[values <= 2.5 * _middle(values)].mean())
+    usual = values[values <= 2.5 * _middle(values)]
+    return float(np.add.reduce(usual) / len(usual))
 
 
 def _middle(values: Plane, share: float = 0.5) -> float:
-    """The median, or another quantile. NumPy's own takes ten times as long on arrays so short."""
-    place = int(share * len(values))
-    return float(np.partition(values, place)[place])
+    """The value at the middle rank, or at another."""
+    (ordered := values.copy()).partition(place := int(share * len(values)))
+    return float(ordered.item(place))

@@ -1,14 +1,15 @@
 """Spreads a few hundred blocks over a stretch of frames, and measures small cells of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vidfilt import Blocks, Format, Frame, Plane, Samples, Transform, kernel
+from vidfilt import Blocks, Format, Frame, Plane, Samples, Transform, in_series, kernel
 
 BLOCK, CELL = 16, 4
 SIDE = BLOCK // CELL
@@ -66,13 +67,15 @@ def scatter(frames: Sequence[Frame], used: list[int], format: Format, plane: int
 def tracked(frames: Sequence[Frame], used: list[int], format: Format, plane: int, lines: Sequence[ArrayLike]) -> Blocks:
     """Blocks with these tops and lefts, which span the frames numbered `used`, and follow motion if it is known."""
 
-    def transform(depth: int) -> Transform:
-        return Transform(hann, BLOCK, depth, hop=1, time_hop=1)
-
     corners = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 2)
-    blocks = Blocks.place(transform(len(frames)), format, frames, plane, corners)
+    blocks = Blocks.place(_transform(len(frames)), format, frames, plane, corners)
     origins = np.broadcast_to(blocks.origins, (len(blocks), len(frames), 2))[:, used]
-    return replace(blocks, transform=transform(len(used)), frames=[frames[t] for t in used], origins=origins)
+    return replace(blocks, transform=_transform(len(used)), frames=[frames[t] for t in used], origins=origins)
+
+
+@cache
+def _transform(depth: int) -> Transform:
+    return Transform(hann, BLOCK, depth, hop=1, time_hop=1)
 
 
 def powers(blocks: Blocks) -> Plane:
@@ -84,15 +87,19 @@ def powers(blocks: Blocks) -> Plane:
     return np.asarray(raw / gain, np.float32)
 
 
-def measure_cells(blocks: Blocks) -> Cells:
-    """The blocks must span four frames or more."""
-    origins, planes, parts = np.ascontiguousarray(blocks.origins.swapaxes(0, 1)), blocks.samples, []
+def batches(blocks: Blocks, planes: Sequence[Samples]) -> Iterator[Plane]:
+    """The blocks' pixels in a plane for each of their frames, as [frame, block, y, x]."""
+    origins = np.ascontiguousarray(blocks.origins.swapaxes(0, 1))
     for first in range(0, len(blocks), BATCH):
         places = origins[:, first : first + BATCH]
         patches = np.empty((*places.shape[:2], BLOCK, BLOCK), np.float32)
-        for each in zip(planes, places, patches, strict=True):
-            cut_patches(*each)
-        parts.append(cell_statistics(patches.reshape(*places.shape[:2], -1)))
+        in_series(partial(cut_patches, *each) for each in zip(planes, places, patches, strict=True))
+        yield patches
+
+
+def measure_cells(blocks: Blocks) -> Cells:
+    """The blocks must span four frames or more."""
+    parts = [cell_statistics(each.reshape(*each.shape[:2], -1)) for each in batches(blocks, blocks.samples)]
     cells = Cells(*np.concatenate(parts, axis=1))
     if blocks.plane and blocks.format.family == "yuv":
         return cells._replace(brightness=np.broadcast_to(blocks.brightness()[:, None], cells.flutter.shape))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from vidfilt import Blocks, Format, Frame, NoiseProfile, Plane, PlaneNoise, in_parallel
 from vidfilt_noise.level import live_cells, noise_curve
+from vidfilt_noise.ranks import median
 from vidfilt_noise.sample import BLOCK, distinct_frames, holding_gain, measure_cells, powers, scatter
 from vidfilt_noise.still import still_spectrum
 
@@ -51,7 +52,7 @@ def moving_noise(blocks: Blocks) -> PlaneNoise:
     ranked = whole[np.argsort(np.where(excess < 0.5, 1 / (excess + 1e-6), excess)[whole], kind="stable")]
     quiet = np.sort(ranked[: min(max(int(QUIET_SHARE * len(ranked)), 8), MAX_QUIET)])
     scales = cells.flutter[quiet].mean(axis=1, dtype=np.float32)[:, None, None, None]
-    purity = min(1.0, 1 / float(np.median(excess[quiet])))
+    purity = min(1.0, 1 / median(excess[quiet]))
     spectrum = _shape(powers(blocks.select(quiet)) / scales, len(blocks.frames), purity) * typical
     return PlaneNoise(spectrum.astype(np.float32), tuple(levels.tolist()), tuple((curve / typical).tolist()))
 

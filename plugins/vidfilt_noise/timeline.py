@@ -7,7 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from vidfilt import Frame, NoiseProfile
-from vidfilt_noise.gauge.pace import REACH, Signs, gain
+from vidfilt_noise.gauge.pace import REACH, Signs, gain, usual
 
 FADE = 8  # frames over which one measurement gives way to the next
 
@@ -20,11 +20,11 @@ class Measured(NamedTuple):
 
 class _Measurement(NamedTuple):
     profile: NoiseProfile
-    signs: list[Signs]  # of its frames, if they have any
+    signs: Signs | None  # the mean of its frames, if they have any
 
     def at(self, frame: Frame) -> NoiseProfile:
         now = frame.note(Signs)
-        if now is None or (factor := gain(now, self.signs)) == 1:
+        if now is None or self.signs is None or (factor := gain(now, self.signs)) == 1:
             return self.profile
         return NoiseProfile(tuple(plane.scaled(factor**0.5) for plane in self.profile.planes))
 
@@ -57,7 +57,8 @@ class Timeline:
         recent = deque(ahead, maxlen=self.span)
 
         def measure() -> _Measurement:
-            return _Measurement(estimate(list(recent)), [signs for frame in recent if (signs := frame.note(Signs))])
+            signs = [each for frame in recent if (each := frame.note(Signs))]
+            return _Measurement(estimate(list(recent)), usual(signs) if signs else None)
 
         old = new = measure()
         age = 0

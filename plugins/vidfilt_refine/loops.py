@@ -1,7 +1,5 @@
 """The compiled loops behind the network's inputs."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from vidfilt import Plane, kernel, new_plane
@@ -72,30 +70,25 @@ def double(plane: Plane, line: Plane, result: Plane) -> None:
             result[y, 2 * x + 1] = near * line[x + 1] + far * line[x + 2]
 
 
-def gather(
-    here: Plane, others: Sequence[tuple[Plane, Plane]], tolerances: Plane, fits: Plane, leads: bool, sums: Plane
-) -> None:
-    """Add aligned neighbours, denoised and noisy, to sums[(strict weight, removed; loose weight, removed, change)].
+def gather(here: Plane, others: Plane, tolerances: Plane, fits: Plane, leads: bool, sums: Plane) -> None:
+    """Add others[neighbour, (denoised, noisy)] to sums[(strict weight, removed; loose weight, removed, change)].
 
     A weight falls as the denoised frames differ by more than its tolerance. The plane that `leads` writes how well
     each fits to `fits`, at half its size, and the other planes' weights are multiplied by that.
     """
-    theres, noisies = zip(*(*others, *[others[0]] * (TOGETHER - len(others))), strict=True)
-    lines = np.ones((4, here.shape[1] + 4), np.float32)
-    gather_rows(here, theres, noisies, len(others), tolerances, fits, leads, lines, sums)
+    gather_rows(here, others, tolerances, fits, leads, np.ones((4, here.shape[1] + 4), np.float32), sums)
 
 
 @kernel
 def gather_rows(
-    here: Plane, theres: tuple[Plane, ...], noisies: tuple[Plane, ...], count: int, tolerances: Plane, fits: Plane,
-    leads: bool, lines: Plane, sums: Plane,
-) -> None:  # fmt: skip
+    here: Plane, others: Plane, tolerances: Plane, fits: Plane, leads: bool, lines: Plane, sums: Plane
+) -> None:
     height, width = here.shape
     line, mismatch, roots, ones = lines[0], lines[1][:width], lines[2], lines[3][:width]
     for y in range(height):
         a, b, c, d = rows_around(y, height)
-        for n in range(count):
-            there, noisy, fit = theres[n], noisies[n], fits[n]
+        for n in range(len(others)):
+            there, noisy, fit = others[n, 0], others[n, 1], fits[n]
             for x in range(width):
                 far = (here[a, x] - there[a, x]) ** 2 + (here[d, x] - there[d, x]) ** 2
                 near = (here[b, x] - there[b, x]) ** 2 + (here[c, x] - there[c, x]) ** 2

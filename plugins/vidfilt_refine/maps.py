@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vidfilt import Alignment, Plane, Samples, new_plane
+from vidfilt import Alignment, Plane, Samples, new_plane, warp_all
 from vidfilt_refine.loops import TOGETHER, doubled, fold, gather, halved, smoothed
 from vidfilt_refine.noise import Reading
 from vidfilt_refine.sizes import Area, halved_area
@@ -29,7 +29,7 @@ LEAST_VARIANCE, MOST_DOUBT = 0.1, 40
 class Neighbourhood:
     """Consecutive frames of a scene, as their planes. Chroma has half the luma's size, a multiple of 8."""
 
-    denoised: Sequence[Sequence[Plane]]
+    denoised: Sequence[Sequence[Samples]]
     noisy: Sequence[Sequence[Samples]]
     alignments: Sequence[Alignment]
     middle: int
@@ -107,16 +107,16 @@ class _PlaneMaps:
         broad[4] = around.noise[number].coarseness if around.noise else 0
 
     def add(self, distances: Sequence[int], fits: Plane) -> None:
-        around, others = self.around, []
-        for distance in distances:
-            place = around.middle + distance
-            there, noisy = (
-                around.alignments[place].warp(each[place][self.number], self.area)
-                for each in (around.denoised, around.noisy)
-            )
-            others.append((there, noisy))
+        around = self.around
+        pairs = [
+            (around.alignments[place], each[place][self.number])
+            for place in (around.middle + distance for distance in distances)
+            for each in (around.denoised, around.noisy)
+        ]
+        others = warp_all(pairs, self.area).reshape(-1, 2, *self.here.shape)
+        for number, distance in enumerate(distances):
             if abs(distance) == 1:
-                self._write(6 + (distance > 0), there - self.here, self.unit, 3)
+                self._write(6 + (distance > 0), others[number, 0] - self.here, self.unit, 3)
         gather(self.here, others, self.tolerances, fits, not self.number, self.sums)
 
     def write_near(self) -> None:

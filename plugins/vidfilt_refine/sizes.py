@@ -9,7 +9,7 @@ import numpy as np
 from vidfilt import Plane, Samples
 
 MULTIPLE = 8
-TILE = 640  # the most pixels that a tile keeps, along each side
+TILE = 400  # the most pixels that tiles keep on average, along each side
 MARGIN = 32  # pixels round those, which the network only looks at
 
 Area = tuple[slice, slice]
@@ -32,13 +32,17 @@ def halved_area(area: Area, times: int = 1) -> Area:
 
 
 def tiles(shape: Sequence[int]) -> list[Tile]:
-    """They depend on the picture's size alone, so any number of threads gives the same result."""
+    """They depend on the picture's size alone, so any number of threads gives the same result.
+
+    All see an area of one size, and so can reuse each other's memory.
+    """
 
     def spans(length: int) -> list[tuple[slice, slice, slice]]:
-        count, steps = -(-length // TILE), length // MULTIPLE
-        edges = pairwise(MULTIPLE * (steps * number // count) for number in range(count + 1))
-        seen = ((max(start - MARGIN, 0), start, stop, min(stop + MARGIN, length)) for start, stop in edges)
-        return [(slice(a, d), slice(b, c), slice(b - a, c - a)) for a, b, c, d in seen]
+        count = -(-length // TILE)
+        size = MULTIPLE * -(-(length + 2 * MARGIN * (count - 1)) // (count * MULTIPLE))
+        starts = [(length - size) // MULTIPLE * number // max(count - 1, 1) * MULTIPLE for number in range(count)]
+        edges = pairwise([0, *(start + MARGIN for start in starts[1:]), length])
+        return [(slice(a, a + size), slice(b, c), slice(b - a, c - a)) for a, (b, c) in zip(starts, edges, strict=True)]
 
     return [Tile((y[0], x[0]), (y[1], x[1]), (y[2], x[2])) for y, x in product(*map(spans, shape))]
 

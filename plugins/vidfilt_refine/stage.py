@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import islice, starmap
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ from vidfilt import (
 from vidfilt_refine import maps, sizes
 from vidfilt_refine.loops import blend
 from vidfilt_refine.noise import readings
+from vidfilt_refine.packing import Rest, is_whole, packed, unpacked
 
 MODEL = Path(__file__).with_name("refiner.onnx")
 FAINT = 0.5  # under this sigma a plane's correction fades, so that with no noise nothing changes
@@ -37,7 +39,8 @@ DEEP = 0.75  # a lower sigma in deep footage suggests a faint picture, which the
 class _Origin:
     """The note on a frame that was brought to the network's sizes."""
 
-    frame: Frame
+    frame: Frame  # as `packed` gives it
+    rests: list[Rest]  # until its turn
     noisy: Sequence[Samples]
     noise: NoiseProfile | None
 
@@ -95,8 +98,10 @@ class Refine(Stage):
             noise = frame.note(NoiseProfile) or noisy.note(NoiseProfile)
             if noise and rgb:  # the turn is orthonormal, and mixes the three evenly
                 noise = NoiseProfile(NoiseProfile.mean([NoiseProfile((each,)) for each in noise.planes]).planes * 3)
-            planes, others = (sizes.conformed(each, format.subsampling) for each in (frame.planes, noisy.samples))
-            return frame.with_planes(planes).with_note(_Origin(frame, others, noise))
+            whole = format.depth == 8 and all(map(is_whole, noisy.samples))
+            frame, rests = packed(frame, [whole and bool(strength) for strength in self._strengths])
+            planes, others = (sizes.conformed(each.samples, format.subsampling) for each in (frame, noisy))
+            return frame.with_planes(planes).with_note(_Origin(frame, rests, others, noise))
 
         height, width = sizes.padded_shape(format.plane_shapes[0])
         conformed = Clip(
@@ -111,6 +116,10 @@ class Refine(Stage):
 
     def _prepared(self, frames: Sequence[Frame], middle: int, subsampling: tuple[int, int], depth: int) -> _Work:
         origin: _Origin = frames[middle].notes[_Origin]
+        own = unpacked(origin.frame, origin.rests)
+        origin.rests.clear()
+        frames = list(frames)
+        frames[middle] = frames[middle].with_planes(sizes.conformed(own.planes, subsampling))
         if origin.noise:
             sigmas = [plane.sigma for plane in origin.noise.planes]
         else:
@@ -122,11 +131,11 @@ class Refine(Stage):
             for strength, sigma in zip(self._strengths, sigmas, strict=False)
         ]
         if not any(shares):
-            return _Work(origin.frame, shares, None)
+            return _Work(own, shares, None)
         noise = readings(origin.noise.planes, frames[middle].planes[0], subsampling) if origin.noise else None
-        denoised, noisy = [frame.planes for frame in frames], [frame.notes[_Origin].noisy for frame in frames]
+        denoised, noisy = [frame.samples for frame in frames], [frame.notes[_Origin].noisy for frame in frames]
         around = maps.Neighbourhood(denoised, noisy, align(frames, middle), middle, noise, gain)
-        return _Work(origin.frame, shares, around)
+        return _Work(own, shares, around)
 
 
 def _mended(
@@ -134,26 +143,28 @@ def _mended(
 ) -> Iterator[Frame]:
     """Each tile is a task of its own, so the network's memory does not grow with the picture."""
 
-    def answer(task: tuple[_Work, sizes.Tile]) -> tuple[_Work, list[Plane]]:
-        work, tile = task
-        return work, _changes(work.around, tile, model) if work.around else []
+    def mend(task: tuple[_Work, sizes.Tile, list[Plane]]) -> tuple[_Work, list[Plane]]:
+        work, tile, whole = task
+        for number, change in enumerate(_changes(work.around, tile, model) if work.around else ()):
+            np.multiply(change, work.shares[number], out=whole[number][sizes.halved_area(tile.kept, number > 0)])
+        return work, whole
 
-    answers = parallel(answer, ((work, tile) for work in works for tile in tiles))
-    for work, first in answers:
-        parts = [first, *(next(answers)[1] for _ in tiles[1:])]
+    def tasks() -> Iterator[tuple[_Work, sizes.Tile, list[Plane]]]:
+        for work in works:
+            whole = [new_plane(plane.shape) for plane in work.around.denoised[0]] if work.around else []
+            yield from ((work, tile, whole) for tile in tiles)
+
+    def finished(work: _Work, whole: list[Plane]) -> Frame:
         if work.around is None:
-            yield work.frame
-            continue
-        whole = [new_plane(plane.shape) for plane in work.around.denoised[0]]
-        for tile, changes in zip(tiles, parts, strict=True):
-            for number, change in enumerate(changes):
-                np.multiply(change, work.shares[number], out=whole[number][sizes.halved_area(tile.kept, number > 0)])
+            return work.frame
         planes = work.frame.planes
         changes = sizes.restored(whole, subsampling, planes)
-        yield work.frame.with_planes(
-            np.add(plane, change, out=new_plane(plane.shape)) if share else plane
+        return work.frame.with_planes(
+            np.add(plane, change, out=change) if share else plane
             for plane, change, share in zip(planes, changes, work.shares, strict=True)
         )
+
+    return starmap(finished, islice(parallel(mend, tasks()), len(tiles) - 1, None, len(tiles)))
 
 
 def _changes(around: maps.Neighbourhood, tile: sizes.Tile, model: Model) -> list[Plane]:

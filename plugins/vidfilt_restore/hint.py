@@ -41,7 +41,8 @@ def _count(before: Plane, own: Plane, after: Plane) -> int:
     first, second = own - before - (own.mean() - before.mean()), own - after - (own.mean() - after.mean())
     excess = np.abs(first + second) / 2 - np.abs(first - second)
     rim = 5
-    least = max(12, 6 * float(np.median(np.abs(first[::4, ::4]))))
+    sizes = np.sort(np.abs(first[::4, ::4]), axis=None)
+    least = max(12, 6 * float(sizes[len(sizes) // 2]))
     places = np.argwhere(excess[rim:-rim, rim:-rim] > least)[:4000] + rim
     ring = np.array(
         [(y, x) for y in (-rim, 0, rim) for x in (-rim, 0, rim) if y or x] + [(0, 3), (3, 0), (0, -3), (-3, 0)]

@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import uniform_filter
 
 from footage import frames_of, noisy, panning, rms, run, stack, texture
-from vidfilt import AlignedFilter, Alignment, Clip, Format, Motion, PipelineError, align
+from vidfilt import AlignedFilter, Alignment, Clip, Format, Motion, PipelineError, align, warp_all
 from vidfilt.native import tracking
 from vidfilt.native.cells import DISTINCT
 from vidfilt.stages import aligned
@@ -57,6 +57,10 @@ def test_a_warp_matches_its_twin(zoom, corner):
     for shift, area in (0, np.s_[:, :]), (0, np.s_[8:10, 9:13]), (20, np.s_[2:7, 1:4]), (-500, np.s_[5:9, 6:]):
         moved = replace(alignment, vectors=vectors / 4 + shift)
         np.testing.assert_array_equal(moved.warp(held, area), moved.warp(held.astype(np.float32), area))
+    together = warp_all([(moved, held), (alignment, plane)], np.s_[3:11, 5:-1])
+    np.testing.assert_array_equal(together, [moved.warp(held)[3:11, 5:-1], whole[3:11, 5:-1]])
+    with pytest.raises(ValueError, match="of one size"):
+        warp_all([(alignment, plane), (alignment, plane[1:])])
 
 
 def plain_search(here, there, guess):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from footage import noisy
-from vidfilt import Clip, Frame, Pipeline
+from vidfilt import Clip, Frame, Pipeline, new_plane
 from vidfilt.core import frame as frame_module
 from vidfilt.testing import moving_scene
 
@@ -40,7 +40,7 @@ def test_presets_give_the_same_bits_for_bytes_and_never_widen_a_frame(preset, mo
             return [plane.tobytes() for frame in clip for plane in frame.samples]
 
     expected = result(floats)
-    monkeypatch.setattr(frame_module, "copy_as", None)
+    monkeypatch.setattr(frame_module._Bytes, "floats", None)
     assert result(held) == expected
 
 
@@ -55,3 +55,30 @@ def test_a_subclass_can_still_set_its_planes(slots):
     frame = Inverted((np.zeros((2, 2), np.uint8),), Fraction(0), 0)
     assert frame.samples[0].max() == frame.planes[0].max() == 255
     assert frame.with_note(1).note(int) == 1
+
+
+def test_a_frame_of_bytes_can_be_rebuilt_from_its_attributes():
+    frame = Frame((np.full((4, 6), 7, np.uint8),), Fraction(2), 50, starts_scene=True)
+    assert list(vars(frame)) == [field.name for field in dataclasses.fields(Frame)]
+    copy = Frame(**{**vars(frame), "index": 51})
+    assert (copy.index, copy.starts_scene, copy.planes[0].dtype, copy.planes[0].max()) == (51, True, np.float32, 7)
+
+
+def test_bytes_are_shared_only_if_nothing_can_change_them():
+    mine = new_plane((600, 200)).view(np.uint8)
+    mine[:] = 1
+    (locked := mine.view()).setflags(write=False)
+    frame = Frame((locked,), Fraction(0), 0)
+    mine[:] = 2
+    assert frame.samples[0].max() == 1
+    assert np.shares_memory(frame.with_planes([frame.samples[0][:300]]).samples[0], frame.samples[0])
+    assert frame.with_planes([frame.samples[0][:, :300]]).samples[0].flags.c_contiguous
+
+
+@pytest.mark.parametrize("shape", [(300, 301), (1080, 1920), (1024, 2048)])
+def test_a_plane_is_reused_only_when_its_last_view_is_gone(shape):
+    view = new_plane(shape)[-1].view(np.int32)
+    memory = view.base.base
+    assert (other := new_plane(shape)).base is not memory and not np.shares_memory(other, view)
+    del view
+    assert new_plane(shape).base is memory

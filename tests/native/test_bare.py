@@ -1,16 +1,22 @@
 """Kernels run without numba where they can, and as numba has them where they cannot."""
 
+import atexit
 import errno
 import math
 import subprocess
 import sys
+from ast import literal_eval
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from vidfilt import kernel
+from vidfilt import in_series, kernel
 from vidfilt.native import bare_compiler, code_store
+from vidfilt.native.clearing import clear
+from vidfilt.pipeline import rehearsal
+from vidfilt.stages.registry import shipped_folder
 
 SHIFT = 3
 
@@ -64,11 +70,11 @@ def test_exceptions_arrive_and_what_allocates_is_left_to_numba(compilations):
 
 def test_a_read_only_array_cannot_be_written():
     @kernel
-    def clear(values):
+    def spoil(values):
         values[0] = 0
 
     with pytest.raises(Exception, match="readonly"):
-        clear(np.frombuffer(b"abc", np.uint8))
+        spoil(np.frombuffer(b"abc", np.uint8))
 
 
 def test_saved_code_is_used_until_it_is_damaged_or_a_constant_changes(tmp_path, monkeypatch, compilations):
@@ -89,36 +95,62 @@ def test_code_that_cannot_be_saved_still_runs(monkeypatch, caplog):
     assert "cannot be saved" in caplog.text
 
 
-LOADING = """
-import sys, numpy as np, vidfilt, vidfilt.testing
-from vidfilt.native import code_store
-from vidfilt.spectral import rehearsal
-
-def loaded(source, name, stamp, load=code_store.load):
-    print(name)
-    return load(source, name, stamp)
-
-code_store.load = loaded
-scene, random = vidfilt.testing.moving_scene(64, 64, 18), np.random.default_rng(0)
-frames = [f.with_planes(random.poisson(p.clip(1, 190)).astype("B") for p in f.planes) for f in scene]
-for name in sys.argv[1:]:
-    vidfilt.Pipeline.load(name).run(vidfilt.Clip(scene.format, frames), threads=1)
-if not sys.argv[1:]:
-    rehearsal._run("uint8")
-print("numba" in sys.modules)
-"""
-
-
-def test_later_runs_of_the_presets_import_no_numba_and_use_all_that_is_rehearsed(monkeypatch):
+def test_later_runs_of_the_presets_import_no_numba_and_use_the_listed_kernels(monkeypatch):
     monkeypatch.undo()
+    command = sys.executable, Path(__file__).with_name("list_kernels.py"), "uint8"
+    run = partial(subprocess.run, command, text=True, capture_output=True, check=True)
+    if (result := run()).stderr.split()[-1] == "True":
+        result = run()
+    assert result.stderr.split()[-1] == "False"
+    listed = (shipped_folder() / "kernels.txt").read_text().splitlines()
+    assert result.stdout.splitlines() == [line for line in listed if literal_eval(line)[1] == "uint8"], "make kernels"
 
-    def loaded(*presets):
-        return set(subprocess.check_output([sys.executable, "-c", LOADING, *presets], text=True).split())
 
-    if "False" not in (used := loaded("fast", "balanced", "best")):
-        used = loaded("fast", "balanced", "best")
-    assert "False" in used
-    assert len(rehearsed := loaded()) > 6 and rehearsed < used
+def test_other_processes_compile_what_is_listed_for_the_stages_and_not_yet_saved(tmp_path, monkeypatch):
+    lines = (shipped_folder() / "kernels.txt").read_text().splitlines()
+    listed = [rehearsal.Listed(*literal_eval(line)) for line in lines]
+    for each in listed:
+        each.compiler()  # each line names something, and its module is now imported
+    started, start = [], subprocess.Popen
+    monkeypatch.setattr(subprocess, "Popen", lambda command, **_: started.append(command) or start(command[:5]))
+    monkeypatch.setattr(atexit, "register", lambda end: end.__self__.wait())
+    wanted = [line for line, each in zip(lines, listed, strict=True) if each[:2] == ("estimate_noise", "uint8")]
+    rehearse = partial(rehearsal.rehearse.__wrapped__, shipped_folder() / "kernels.txt", {"estimate_noise"}, "uint8")
+    rehearse(1)
+    assert not started
+    for _ in range(2):
+        rehearse(2)
+    assert [list(command[4:]) for command in started] == [wanted[::-1], wanted[-2::-1]]
+
+
+def test_calls_in_series_run_in_order_and_stop_at_a_failure():
+    values, order = np.zeros(3), []
+    grow = partial(grown, values, 1, (np.float32(0.5), True))
+    in_series([grow, partial(grown, values, 2, (np.float32(2), False)), partial(lambda: order.append(values[1])), grow])
+    assert values.tolist() == [0, 0.75, -2] and order == [0.5]
+    with pytest.raises(IndexError, match="too far"):
+        in_series([grow, partial(grown, values, 3, (np.float32(0.5), True)), grow])
+    assert values[1] == 0.875
+    in_series([])
+    in_series([partial(grown, values, 0, (np.float32(1), True))] * 200_000)
+    assert values[0] == 200_000
+
+
+@kernel
+def grown(values, place, terms):
+    if place >= len(values):
+        raise IndexError("too far")
+    values[place] = (values[place] + (1 if terms[1] else -1)) * terms[0]
+
+
+@pytest.mark.parametrize("count", [0, 1, 15, 16, 40, 1000])
+def test_clearing_touches_nothing_else(count, monkeypatch):
+    monkeypatch.undo()
+    for first in range(17):
+        found, expected = np.ones((2, count + 40), np.float32)
+        clear(found[first : first + count])
+        expected[first : first + count] = 0
+        np.testing.assert_array_equal(found, expected)
 
 
 @kernel

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.fft import dctn
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, map_coordinates
 
 import vidfilt
 from footage import clip_of, denoised, frames_of, measured, noise, noisy, panning, registry, rms, run, scene, stack
 from footage import texture as textured
 from vidfilt import Model, NoiseProfile, Pipeline, PlaneNoise, VidfiltError
-from vidfilt_noise import blotches
+from vidfilt_noise import blotches, ranks
 from vidfilt_noise.gauge import bands, pace, reading
 
 CLEAN = np.rint(scene(176, 144, 32))
@@ -208,6 +208,21 @@ def test_coarse_blocks_add_up_to_the_picture(monkeypatch):
     monkeypatch.setattr(blotches, "_left_by_blocks", lambda: np.ones((8, 8), np.float32))
     small = noise((13, 22), 10)
     np.testing.assert_allclose(blotches.blotches(small, np.full(small.shape, 1e9, np.float32)), small, atol=1e-3)
+
+
+@pytest.mark.parametrize("shape", [(16, 16), (39, 55), (44, 57)])
+def test_the_coarse_picture_is_made_and_enlarged_as_by_its_twins(shape):
+    plane, (rows, columns) = noise(shape, 10).astype(np.float32), np.floor_divide(shape, 8)
+    small = plane[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8).mean(axis=(1, 3))
+    np.testing.assert_allclose(blotches._shrunk(plane), small, atol=1e-5)
+    large = map_coordinates(small, (np.indices(shape) + 0.5) / 8 - 0.5, order=1, mode="nearest")
+    np.testing.assert_allclose(blotches._less(plane, small), plane - large, atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(1,), (2,), (7, 12)])
+def test_quantiles_match_their_twin(shape):
+    values, shares = noise(shape, 10), (0, 0.1, 0.5, 0.97, 1)
+    np.testing.assert_allclose([ranks.quantile(values, each) for each in shares], np.quantile(values, shares), 1e-6)
 
 
 def test_the_signs_of_the_gain_match_their_twin():

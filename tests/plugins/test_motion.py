@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from footage import frames_of, noisy, panning, run, scene, texture
-from vidfilt import Motion, Transform
+from vidfilt import Frame, Motion, Transform
 from vidfilt.spectral import holes, reference, tracks
 from vidfilt_motion import search
-from vidfilt_motion.cuts import change
+from vidfilt_motion.cuts import change, thumbnail
 from vidfilt_ms2t.windows import sine
 
 
@@ -139,6 +139,15 @@ def test_the_search_matches_its_twin():
     for _ in range(2):
         came_from = (cells + 0.5 - flow[came_from[..., 0], came_from[..., 1]] / 2).astype(int).clip(0, (7, 9))
     np.testing.assert_array_equal(backward, -flow[came_from[..., 0], came_from[..., 1]])
+
+
+def test_a_thumbnail_matches_its_twin():
+    picture = texture((530, 700)).clip(0, 255).astype(np.uint8)
+    twin = picture[:528, :688].reshape(33, 16, 43, 16)[:, ::3].mean(axis=(1, 3))
+    for plane in picture, picture.astype(np.float32):
+        cells, variance = thumbnail(Frame((plane,), 0, 0))
+        np.testing.assert_allclose(cells, twin, rtol=1e-6)
+        assert variance == pytest.approx(twin.var())
 
 
 def test_the_change_between_thumbnails_matches_its_twin():

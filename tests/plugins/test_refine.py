@@ -5,9 +5,9 @@ import pytest
 from scipy.ndimage import correlate1d, zoom
 
 from footage import frames_of, noisy, panning, registry, rms, run, scene, stack, texture
-from vidfilt import Clip, Job, VidfiltError
+from vidfilt import Clip, Frame, Job, VidfiltError
 from vidfilt.testing import check_stage
-from vidfilt_refine import loops, sizes
+from vidfilt_refine import loops, packing, sizes
 from vidfilt_refine.stage import Refine
 
 TAPS = [loops.FAR, loops.NEAR, loops.OWN, loops.NEAR, loops.FAR]
@@ -36,7 +36,7 @@ def test_gathering_matches_its_twin(leads):
     theres, raws = np.array(planes[:3]), np.array(planes[3:])
     tolerances, sums = np.array([here / 4, here]), np.zeros((5, 14, 38), np.float32)
     fits = np.empty((3, 7, 19), np.float32) if leads else theres / 200
-    loops.gather(here, list(zip(theres, raws, strict=True)), tolerances, fits, leads, sums)
+    loops.gather(here, np.stack([theres, raws], axis=1), tolerances, fits, leads, sums)
     roots = tolerances[:, None] / (tolerances[:, None] + [plain_smooth((here - there) ** 2) for there in theres])
     strict, loose = roots**2 * (1 if leads else fits)
     twin = strict, strict * (raws - theres), loose, loose * (raws - theres), loose * (theres - here)
@@ -133,6 +133,31 @@ def test_tiles_leave_no_seam(monkeypatch):
     whole = stack(run([*denoiser(), "refine"], frames))
     monkeypatch.setattr(sizes, "TILE", 64)
     assert 0 < np.abs(stack(run([*denoiser(), "refine"], frames, threads=3)) - whole).max() < 0.25  # code values
+
+
+@pytest.mark.parametrize("tile", [64, sizes.TILE])
+def test_tiles_are_alike_and_keep_each_pixel_once_away_from_their_rims(tile, monkeypatch):
+    monkeypatch.setattr(sizes, "TILE", tile)
+    for length in range(8, 4400, 8):
+        seen, kept, inner = ([area[1] for area in each] for each in zip(*sizes.tiles((8, length)), strict=True))
+        assert [0, *(each.stop for each in kept)] == [*(each.start for each in kept), length]
+        assert len({each.stop - each.start for each in seen}) == 1 and seen[-1].stop == length
+        for whole, own, within in zip(seen, kept, inner, strict=True):
+            assert range(length)[whole][within] == range(length)[own] and own.start < own.stop
+            assert whole.start % 8 == own.start % 8 == 0
+            assert whole.start <= max(own.start - sizes.MARGIN, 0) and whole.stop >= min(
+                own.stop + sizes.MARGIN, length
+            )
+
+
+def test_packing_keeps_a_thirty_second_of_a_code_and_leaves_other_planes_whole():
+    plane = np.random.default_rng(0).uniform(-9, 265, (33, 47)).astype(np.float32)
+    frame, rests = packing.packed(Frame((plane, plane), 0, 0), [True, False])
+    np.testing.assert_array_equal(frame.samples[0], np.rint(plane).clip(0, 255).astype(np.uint8), strict=True)
+    near, exact = packing.unpacked(frame, rests).samples
+    np.testing.assert_array_equal(near, np.rint(plane * 32).clip(-127, 255 * 32 + 127) / 32)
+    np.testing.assert_array_equal(exact, plane)
+    assert [packing.is_whole(each) for each in (frame.planes[0], np.rint(plane), plane.clip(0, 255))] == [1, 0, 0]
 
 
 def test_it_keeps_the_rules():

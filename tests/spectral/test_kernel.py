@@ -4,6 +4,11 @@ import platform
 import shutil
 import subprocess
 import sys
+import threading
+import time
+from contextvars import copy_context
+from functools import partial
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +18,7 @@ from kernel_check import worst_error
 import vidfilt
 from footage import clip_of, frames_of, noise, noisy, run, scene, stack
 from vidfilt import Gain, NoiseProfile, PipelineError, Spectrum, Transform
+from vidfilt.native import threads
 from vidfilt.spectral import blocks, kernel, reference, schedule
 from vidfilt.testing import moving_scene
 from vidfilt_ms2t.windows import boxcar, butterworth, sine, triangular
@@ -131,9 +137,10 @@ def test_the_small_loops_match_their_twins():
     corners, offsets = random.integers(-16, 50, (90, 2), np.int32), random.integers(-4, 5, (90, 2), np.int32)
     levels = random.random(90, np.float32)
     (fast_sum, slow_sum), (fast, slow) = np.array([a, a]), np.zeros((2, 90), np.float32)
-    for module, plane, advantage in (kernel, fast_sum, fast), (reference, slow_sum, slow):
-        module.normalise(transform, plane, corners[:20], levels[:20], source, 1e-9, 1e-9)
-        module.add_advantage(16, a, b, corners, offsets, advantage)
+    kernel.normalising(transform, fast_sum, corners[:20], levels[:20], source, 1e-9, 1e-9)()
+    reference.normalise(transform, slow_sum, corners[:20], levels[:20], source, 1e-9, 1e-9)
+    for module, advantage in (kernel, fast), (reference, slow):
+        module.advantage_adder(16, a.dtype)(a, b, corners, offsets, advantage)
     np.testing.assert_allclose(fast_sum, slow_sum, rtol=1e-5)
     np.testing.assert_allclose(fast, slow, atol=2)
     assert np.count_nonzero(slow) > 20
@@ -153,14 +160,33 @@ def test_every_block_runs_once_and_no_two_threads_share_a_row(sway):
     given = (grid + random.integers(-sway, sway + 1, (len(grid), 4, 2))).astype(np.int32)
     origins = schedule.in_order([given[50:], given[:50]], 16)
     assert sorted(origins.tolist()) == sorted(given.tolist())
-    waves = schedule.waves(origins, 16)
-    assert sorted(n for wave in waves for band in wave for n in range(band.start, band.stop)) == list(range(len(given)))
-    assert sway > 5 or len(waves) == 2
-    for wave in waves:
-        rows = [
-            {(t, top + y) for each in origins[b] for t, (top, _) in enumerate(each) for y in range(16)} for b in wave
-        ]
-        assert len(set().union(*rows)) == sum(map(len, rows))
+    bands = schedule.bands(origins, 16)
+    assert [n for band in bands for n in range(band.blocks.start, band.blocks.stop)] == list(range(len(given)))
+    assert sway > 5 or {band.wave for band in bands} == {0, 1}
+    rows = [
+        {(t, top + y) for each in origins[band.blocks] for t, (top, _) in enumerate(each) for y in range(16)}
+        for band in bands
+    ]
+    for a, b in combinations(sorted(range(len(bands)), key=lambda n: bands[n].wave), 2):
+        assert rows[a].isdisjoint(rows[b]) or a in bands[b].after
+
+
+def test_a_band_waits_for_those_it_comes_after_and_for_no_other():
+    third_began, done = threading.Event(), []
+    bands = [schedule.Band(slice(0), *each) for each in ((0, []), (0, []), (1, [1]), (1, [0]))]
+
+    def task(number):
+        if number == 0:
+            assert third_began.wait(30)
+            time.sleep(0.05)
+        done.append(number)
+        if number == 2:
+            third_began.set()
+
+    (context := copy_context()).run(threads.current.set, crew := threads.Crew(3))
+    context.run(schedule.run, [[(band, partial(task, n)) for n, band in enumerate(bands)]])
+    crew.stop()
+    assert done == [1, 2, 0, 3]
 
 
 def test_chroma_has_a_threshold_of_its_own_only_while_it_is_tilted():
@@ -193,7 +219,7 @@ def test_compiled_code_is_kept_where_the_install_cannot_be_written(tmp_path):
     (home / "spectral" / "__pycache__").touch()  # a file in its place stops even root
     script = (
         "import logging, numpy as np; from vidfilt.spectral import kernel; logging.basicConfig(level='INFO');"
-        "kernel.add_advantage(4, *np.ones((2, 8, 8), 'f'), *np.ones((2, 1, 2), 'i'), np.ones(1, 'f'))"
+        "kernel.advantage_adder(4, np.dtype('f'))(*np.ones((2, 8, 8), 'f'), *np.ones((2, 1, 2), 'i'), np.ones(1, 'f'))"
     )
     environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
     first, second = (

@@ -11,13 +11,11 @@ from contextlib import suppress
 from typing import Any
 
 from vidfilt.core.errors import is_closed_pipe
-from vidfilt.native.threads import available_cores
 
 # Every signal that ends a process by default, can be caught, and does not stand for a fault in it.
 _POLITE = "SIGINT SIGTERM SIGHUP SIGQUIT SIGBREAK SIGXCPU SIGALRM SIGVTALRM SIGUSR1 SIGUSR2 SIGPWR"
 _CLEAN_UP_SECONDS = 4  # Windows gives a closed console five
 _CONSOLE_CLOSED = 2  # and above, for logging off and shutting down
-_MOST_HEAPS = -8  # M_ARENA_MAX
 _kept_alive: list[object] = []
 
 
@@ -61,15 +59,6 @@ def _catch_closed_console() -> None:
 
         _kept_alive.append(handler := ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(wait))
         ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, True)
-
-
-def share_heaps() -> None:
-    """glibc gives each thread a heap, which stays as large as it ever was. Python's threads mostly allocate in turn."""
-    if sys.platform == "linux" and "MALLOC_ARENA_MAX" not in os.environ:
-        import ctypes
-
-        with suppress(AttributeError, OSError):  # another C library
-            ctypes.CDLL(None).mallopt(_MOST_HEAPS, max(1, available_cores() // 4))
 
 
 def guard_streams() -> None:

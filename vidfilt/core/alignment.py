@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vidfilt.core.errors import PipelineError
 from vidfilt.core.frame import Frame
 from vidfilt.core.motion import Motion
 from vidfilt.core.planes import Plane, Samples, copy_as, new_plane, read_only
 from vidfilt.native import tracking
+from vidfilt.native.jit import in_series
 
 # Each neighbour's cells lie elsewhere than the last one's, so that no grid shows in a mean of them.
 _CORNERS = (0, 0), (-4, -4), (0, -4), (-4, 0)
-_TAPS = 6  # pixels beyond its place that an interpolation can read, with one to spare
+_WHOLE = slice(None), slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,40 +31,42 @@ class Alignment:
     corner: tuple[int, int]
     shape: tuple[int, int]
 
-    def warp(self, plane: Samples, area: tuple[slice, slice] = (slice(None), slice(None))) -> Plane:
+    def warp(self, plane: Samples, area: tuple[slice, slice] = _WHOLE) -> Plane:
         """A plane of the other frame, moved to lie over this one: all of it, or the rows and columns of `area`.
 
         The plane may be subsampled by 2 or 4. Beyond its edge, the last pixels repeat.
         """
-        zooms = [
-            next((zoom for zoom in (1, 2, 4) if -(-whole // zoom) == size), 0)
-            for whole, size in zip(self.shape, plane.shape, strict=True)
-        ]
-        if not all(zooms):
-            raise ValueError(f"a plane of {plane.shape} is no plane of a frame of {self.shape}")
-        if self.vectors.shape != (*_cells(self.shape), 2) or self.corner not in _CORNERS:
-            raise ValueError("these vectors do not cover the picture as those of `align` do")
-        rows, columns = (range(size)[part] for size, part in zip(plane.shape, area, strict=True))
-        if rows.step != 1 or columns.step != 1:
-            raise ValueError("an area cannot skip rows or columns")
-        (top, left), (down, across) = self.corner, zooms
-        cells = top // down, left // across, tracking.CELL // down, tracking.CELL // across
-        table = tracking.LONG if zooms == [1, 1] else tracking.SHORT
-        result = new_plane((len(rows), len(columns)))
-        origin = 0, 0
-        if plane.dtype == np.uint8 and result.size:  # only the part that is read becomes floats
-            within = self._sources((rows, columns), zooms)
-            plane, origin = copy_as(plane[within], np.float32), (within[0].start, within[1].start)
-        starts = rows.start, columns.start
-        tracking.warp(read_only(plane), origin, read_only(self.vectors), cells, starts, table, result)
-        return result
+        return warp_all([(self, plane)], area)[0]  # type: ignore[no-any-return]
 
-    def _sources(self, area: Sequence[range], zooms: Sequence[int]) -> tuple[slice, ...]:
-        """The rows and columns of a plane that an area is fetched from, or more."""
-        parts = zip(area, zooms, self.corner, strict=True)
-        own = self.vectors[tuple(slice((p.start * z - c) // 8, (p.stop * z - c) // 8 + 1) for p, z, c in parts)]
-        reach = _TAPS + int(np.fmin(np.abs(own).max(), max(self.shape)))
-        return tuple(slice(max(part.start - reach, 0), part.stop + reach) for part in area)
+
+def warp_all(pairs: Sequence[tuple[Alignment, Samples]], area: tuple[slice, slice] = _WHOLE) -> Plane:
+    """[pair, y, x]: `Alignment.warp` of one or more planes of one size. It is quicker than a call for each."""
+    shape, size = pairs[0][0].shape, pairs[0][1].shape
+    zooms = [next((zoom for zoom in (1, 2, 4) if -(-a // zoom) == b), 0) for a, b in zip(shape, size, strict=True)]
+    if not all(zooms):
+        raise ValueError(f"a plane of {size} is no plane of a frame of {shape}")
+    rows, columns = range(size[0])[area[0]], range(size[1])[area[1]]
+    if rows.step != 1 or columns.step != 1:
+        raise ValueError("an area cannot skip rows or columns")
+    (down, across), table = zooms, tracking.LONG if zooms == [1, 1] else tracking.SHORT
+    result, cells, calls = new_plane((len(pairs), len(rows), len(columns))), (*_cells(shape), 2), []
+    for (alignment, plane), target in zip(pairs, result, strict=True):
+        if (alignment.shape, plane.shape) != (shape, size):
+            raise ValueError("planes that are warped together must be of one size, as must their frames")
+        if alignment.vectors.shape != cells or alignment.corner not in _CORNERS:
+            raise ValueError("these vectors do not cover the picture as those of `align` do")
+        if not (plane.dtype == np.uint8 and plane.flags.c_contiguous):
+            plane = read_only(plane)
+        places = _places(rows.start, columns.start, alignment.corner, down, across)
+        calls.append(partial(tracking.warp, plane, read_only(alignment.vectors), places, table, target))
+    in_series(calls)
+    return result
+
+
+@lru_cache(maxsize=1024)
+def _places(top: int, left: int, corner: tuple[int, int], down: int, across: int) -> NDArray[np.int64]:
+    cells = corner[0] // down, corner[1] // across, tracking.CELL // down, tracking.CELL // across
+    return np.array([top, left, *cells], np.int64)
 
 
 def align(frames: Sequence[Frame], middle: int) -> list[Alignment]:
@@ -70,10 +75,10 @@ def align(frames: Sequence[Frame], middle: int) -> list[Alignment]:
     The frames' `Motion` is chained outwards, and at each frame it is corrected against the middle one's first plane,
     so errors do not add up. The cleaner those planes, the finer the result. The middle frame's own vectors are zero.
     """
-    height, width = shape = frames[middle].planes[0].shape
+    height, width = shape = frames[middle].samples[0].shape
     rows, columns = _cells(shape)
     here = new_plane((height + 2 * tracking.RIM, width + 2 * tracking.RIM))
-    _pad(frames[middle].planes[0], tracking.RIM, here)
+    _pad(frames[middle].samples[0], tracking.RIM, here)
     guesses, sums = new_plane((rows, columns, 2)), np.empty((8, columns), np.float32)
     found = np.zeros((7, rows + 2, columns + 2), np.float32)
     still = np.zeros((rows, columns, 2), np.float32)
@@ -84,9 +89,12 @@ def align(frames: Sequence[Frame], middle: int) -> list[Alignment]:
             if (motion := frames[place - step].note(Motion)) is None:
                 raise PipelineError("frames cannot be aligned without their motion. Put estimate_motion before this.")
             field, corner = motion.to_next if step > 0 else motion.to_previous, _CORNERS[count % 4 ^ (step < 0)]
-            tracking.carry(last.vectors, *last.corner, read_only(field), motion.cell, guesses)
-            tracking.search(here, frames[place].planes[0], guesses, (*corner, *last.corner), tracking.SHORT, found)
-            tracking.pool(found, sums, vectors := new_plane(guesses.shape))
+            luma, vectors = frames[place].samples[0], new_plane(guesses.shape)
+            # The frame would keep the floats that reading `planes` makes of its bytes.
+            there = copy_as(luma, np.float32) if luma.dtype == np.uint8 else read_only(luma)
+            carrying = partial(tracking.carry, last.vectors, *last.corner, read_only(field), motion.cell, guesses)
+            searching = partial(tracking.search, here, there, guesses, (*corner, *last.corner), tracking.SHORT, found)
+            in_series([carrying, searching, partial(tracking.pool, found, sums, vectors)])
             result[place] = last = Alignment(vectors, corner, (height, width))
     return [result[place] for place in range(len(frames))]
 
@@ -95,7 +103,7 @@ def _cells(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(-(-(size + 4) // 8) for size in shape)
 
 
-def _pad(plane: Plane, rim: int, result: Plane) -> None:
+def _pad(plane: Samples, rim: int, result: Plane) -> None:
     """`np.pad` with the mode "edge", into memory that is reused."""
     result[rim:-rim, rim:-rim] = plane
     result[rim:-rim, :rim], result[rim:-rim, -rim:] = plane[:, :1], plane[:, -1:]

@@ -4,7 +4,6 @@ import errno
 import json
 import sys
 from collections.abc import Iterable
-from difflib import get_close_matches
 
 from vidfilt.native.errors import Cancelled as Cancelled
 from vidfilt.native.errors import VidfiltError as VidfiltError
@@ -37,6 +36,8 @@ def version_problem(found: object, newest: int) -> str | None:
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest valid name, or else all of them."""
+    from difflib import get_close_matches
+
     names = sorted(known)
     if near := get_close_matches(name, names, n=1):
         return f"Did you mean '{near[0]}'?"

@@ -1,6 +1,6 @@
 """A picture, and the description that all pictures of a clip share."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vidfilt.core import colour
-from vidfilt.core.planes import Plane, Samples, copy_as, read_only
+from vidfilt.core.planes import Plane, Samples, copy_as, is_sealed, read_only
 
 Note = TypeVar("Note")
+_BYTE = np.dtype(np.uint8)
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,11 @@ class Format:
         return 256 - 2.0 ** (8 - self.depth)
 
     @property
+    def _samples(self) -> np.dtype[Any]:
+        """What a decoder's frames are held in."""
+        return _BYTE if self.depth == 8 else np.dtype(np.float32)
+
+    @property
     def is_full_range(self) -> bool:
         """The tag or, without one, what players assume."""
         return self.family != "yuv" if self.full_range is None else self.full_range
@@ -75,18 +81,15 @@ class Format:
         return f"{self.width}x{self.height} {self.depth}-bit {self.family}{sampling}"
 
 
-class _Bytes:
+class _Bytes(tuple[Samples, ...]):
     """The planes of a frame that came as bytes, or partly so. Its copies share the floats, once those are asked for."""
 
-    def __init__(self, samples: tuple[Samples, ...]) -> None:
-        self.samples = samples
-        self._planes: tuple[Any, ...] | None = None
+    _floats: tuple[Any, ...] | None = None
 
-    @property
-    def planes(self) -> tuple[Plane, ...]:
-        if self._planes is None:
-            self._planes = tuple(copy_as(s, np.float32) if s.dtype == np.uint8 else s for s in self.samples)
-        return self._planes
+    def floats(self) -> tuple[Plane, ...]:
+        if self._floats is None:
+            self._floats = tuple(copy_as(each, np.float32) if each.dtype == _BYTE else each for each in self)
+        return self._floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,37 +105,26 @@ class Frame:
     notes: Mapping[type, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        # A subclass may do anything with `planes`, so it gets floats at once.
-        lazy = type(self) is Frame
-        held = tuple(copy_as(np.asarray(p), np.uint8) if lazy and _is_bytes(p) else read_only(p) for p in self.planes)
-        object.__setattr__(self, "planes", held)
-        if any(map(_is_bytes, held)):
-            vars(self)["_bytes"] = _Bytes(vars(self).pop("planes"))
+        vars(self)["planes"] = _held(self.samples) if type(self) is Frame else tuple(map(read_only, self.planes))
         if self.alpha is not None:
             object.__setattr__(self, "alpha", read_only(self.alpha))
-
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Any:
-            if name != "planes":
-                raise AttributeError(f"'Frame' object has no attribute '{name}'", name=name, obj=self)
-            return self._bytes.planes
 
     @property
     def samples(self) -> tuple[Samples, ...]:
         """The planes as they are held: as uint8, if they came so. Reading `planes` adds four times that memory."""
-        held: _Bytes | None = vars(self).get("_bytes")
-        return held.samples if held else self.planes
+        # A subclass may do anything with `planes`, so it has floats from the start.
+        return self.__dict__["planes"] if type(self) is Frame else self.planes
 
     def replace(self, **changes: Any) -> "Frame":
         """A copy with other fields. Unlike `dataclasses.replace`, it does not read `planes`."""
-        if type(self) is not Frame or "planes" in changes:
+        if type(self) is not Frame:
             return replace(self, **changes)
-        if unknown := changes.keys() - self.__dataclass_fields__.keys():
-            raise TypeError(f"a frame has no field '{unknown.pop()}'")
-        if changes.get("alpha") is not None:
-            changes["alpha"] = read_only(changes["alpha"])
-        vars(copy := object.__new__(Frame)).update(vars(self), **changes)
+        (values := (copy := object.__new__(Frame)).__dict__).update(self.__dict__)
+        for name, value in changes.items():
+            if name not in self.__dataclass_fields__:
+                raise TypeError(f"a frame has no field '{name}'")
+            plain = name not in ("planes", "alpha") or (name == "alpha" and value is None)
+            values[name] = value if plain else _held(value) if name == "planes" else read_only(value)
         return copy
 
     def with_planes(self, planes: Iterable[ArrayLike]) -> "Frame":
@@ -152,20 +144,35 @@ class Frame:
         return self.notes.get(kind)
 
 
-def common_samples(frames: Iterable[Frame], plane: int) -> list[Samples]:
+def common_samples(frames: Sequence[Frame], plane: int) -> list[Samples]:
     """One plane of each frame: as bytes if all of them have it so, or else as floats."""
-    held = [(frame, frame.samples[plane]) for frame in frames]
-    alike = all(samples.dtype == np.uint8 for _, samples in held)
-    return [samples if alike else frame.planes[plane] for frame, samples in held]
+    held = [frame.samples[plane] for frame in frames]
+    return held if {each.dtype for each in held} == {_BYTE} else [frame.planes[plane] for frame in frames]
 
 
 def without_floats(frame: Frame) -> Frame:
     """A copy that does not keep alive the floats that are made of this frame's bytes, nor this one those of its own."""
-    if "_bytes" in vars(frame):
-        frame = frame.replace()
-        vars(frame)["_bytes"] = _Bytes(frame.samples)
-    return frame
+    return frame.replace(planes=_Bytes(frame.samples)) if type(frame.samples) is _Bytes else frame
 
 
-def _is_bytes(plane: object) -> bool:
-    return isinstance(plane, np.ndarray) and plane.dtype == np.uint8
+def _held(planes: Iterable[ArrayLike]) -> tuple[Samples, ...]:
+    if type(planes) is _Bytes:
+        return planes
+    held: list[Samples] = []
+    kind: type[tuple[Samples, ...]] = tuple
+    for plane in planes:
+        if isinstance(plane, np.ndarray) and plane.dtype == _BYTE:
+            held.append(plane if is_sealed(plane) else copy_as(np.asarray(plane), np.uint8))
+            kind = _Bytes
+        else:
+            held.append(read_only(plane))
+    return kind(held)
+
+
+def _planes_of(frame: Frame) -> tuple[Plane, ...]:
+    held = frame.__dict__["planes"]
+    return held.floats() if type(held) is _Bytes else held
+
+
+if not TYPE_CHECKING:  # only now, or the dataclass would take it for the field's default
+    Frame.planes = property(_planes_of, lambda frame, planes: frame.__dict__.update(planes=planes))

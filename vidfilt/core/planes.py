@@ -18,11 +18,20 @@ Plane = NDArray[np.float32]
 Samples = NDArray[np.uint8] | Plane
 """The same values as a plane's, which may be held as bytes."""
 
-_POOLED_BYTES = 1 << 18
+_POOLED_BYTES = 1 << 17
 _WAY_BYTES = 4096
+_HUGE_BYTES = 1 << 21
 # Planes that all began on a page would compete for the same few lines of the L1 cache, pixel for pixel.
 _offsets = cycle([5 * line % _WAY_BYTES for line in range(0, _WAY_BYTES, 64)])
-_spare: defaultdict[int, list[mmap.mmap]] = defaultdict(list)
+_FLOAT = np.dtype(np.float32)
+
+
+class _Memory(mmap.mmap):
+    start: int  # of the room, which is where a huge page can begin
+    watch: object  # a weak reference to the array that uses it
+
+
+_spare: defaultdict[int, list[_Memory]] = defaultdict(list)
 _mapped: Counter[int] = Counter()  # by size, since the spares were last released
 
 
@@ -32,7 +41,7 @@ def new_plane(shape: tuple[int, ...]) -> Plane:
     Fresh pages cost as much as a simple filter, and malloc's heaps creep upwards when large
     blocks pass between threads.
     """
-    return new_array(shape, np.dtype(np.float32))
+    return new_array(shape, _FLOAT)
 
 
 def new_array(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
@@ -40,35 +49,45 @@ def new_array(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     if size < _POOLED_BYTES:
         return np.empty(shape, dtype)
     room = _room_for(size)
+    spares = _spare[room]
     try:
-        memory = _spare[room].pop()
+        memory = spares.pop()
     except IndexError:
         memory = _map(room)
+
+    def give_back(_: object) -> None:
+        memory.watch = None
+        spares.append(memory)
+
     # Every view of the plane keeps this array alive.
-    flat = np.frombuffer(memory, dtype, size // dtype.itemsize, next(_offsets))
-    weakref.finalize(flat, _spare[room].append, memory).atexit = False
-    return flat.reshape(shape)
+    array: NDArray[Any] = np.ndarray(shape, dtype, memory, memory.start + next(_offsets))
+    memory.watch = weakref.ref(array, give_back)
+    return array
 
 
 def prepare_planes(shape: tuple[int, ...], count: int, sample_bytes: int) -> Iterator[None]:
     """Touch the memory of planes that a job will need, one at each step, until `count` exist."""
-    size = _room_for(sample_bytes * math.prod(shape))
-    while size >= _POOLED_BYTES and _mapped[size] < count:
-        np.frombuffer(memory := _map(size), np.uint8)[:: mmap.PAGESIZE] = 0
-        _spare[size].append(memory)
+    room = _room_for(size := sample_bytes * math.prod(shape))
+    while size >= _POOLED_BYTES and _mapped[room] < count:
+        np.frombuffer(memory := _map(room), np.uint8, size, memory.start)[:: mmap.PAGESIZE] = 0
+        _spare[room].append(memory)
         yield
 
 
 def _room_for(size: int) -> int:
     """Sizes that differ by little share their memory, as those of a picture's tiles do."""
+    size += _WAY_BYTES
     return size + -size % (1 << max(size.bit_length() - 4, 0))
 
 
-def _map(size: int) -> mmap.mmap:
+def _map(size: int) -> _Memory:
     _mapped[size] += 1
-    memory = mmap.mmap(-1, size + _WAY_BYTES, access=mmap.ACCESS_COPY)
+    huge = size - size % _HUGE_BYTES  # a last one that is not filled would count as a whole
+    memory = _Memory(-1, size + _HUGE_BYTES * bool(huge), access=mmap.ACCESS_COPY)
+    memory.start = -np.frombuffer(memory, np.uint8).ctypes.data % _HUGE_BYTES if huge else 0
     with suppress(AttributeError, OSError):  # huge pages are Linux's, and optional there
-        memory.madvise(mmap.MADV_HUGEPAGE)
+        memory.madvise(mmap.MADV_NOHUGEPAGE)
+        memory.madvise(mmap.MADV_HUGEPAGE, memory.start, huge)
     return memory
 
 
@@ -82,13 +101,19 @@ def release_spare_planes() -> None:
 
 def read_only(pixels: ArrayLike) -> Plane:
     """A contiguous float32 view that cannot be written to. It copies only if it has to."""
-    view = np.ascontiguousarray(pixels, np.float32).view()
-    view.flags.writeable = False
+    view = np.ascontiguousarray(pixels, _FLOAT).view()
+    view.setflags(write=False)
     return view
 
 
 def copy_as(samples: NDArray[Any], dtype: type) -> NDArray[Any]:
     """A read-only copy."""
     np.copyto(copy := new_array(samples.shape, np.dtype(dtype)), samples)
-    copy.flags.writeable = False
+    copy.setflags(write=False)
     return copy
+
+
+def is_sealed(samples: NDArray[Any]) -> bool:
+    """Whether it is all or part of a large array that `copy_as` made, which nothing can change, and is contiguous."""
+    whole: Any = samples.base if type(samples.base) is np.ndarray else samples
+    return isinstance(whole.base, _Memory) and not whole.flags.writeable and samples.flags.c_contiguous

@@ -7,11 +7,10 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from vidfilt.core.errors import PipelineError
-from vidfilt.jobs.cluster import Cluster, connected
-from vidfilt.jobs.folder import Folder, is_folder_job
-from vidfilt.jobs.segmented import Progress, Segmented, check_cuttable
+from vidfilt.jobs.folder import Folder, Progress, is_folder_job
 from vidfilt.media.outputs import files_of
 from vidfilt.media.segments import Uncuttable
 from vidfilt.pipeline.graph import Node
@@ -19,6 +18,9 @@ from vidfilt.pipeline.runner import running
 from vidfilt.pipeline.survey import surveyed
 from vidfilt.stages.job import Job, Report
 from vidfilt.stages.wording import word_own_topics
+
+if TYPE_CHECKING:  # a job in one pass starts sooner without the code for segments
+    from vidfilt.jobs.cluster import Cluster
 
 
 @dataclass(frozen=True)
@@ -42,9 +44,12 @@ class Manner:
     def segmented(self) -> bool:
         return bool(self.resume or self.workers or self.scheduler)
 
-    def cluster(self) -> AbstractContextManager[Cluster | None]:
-        wanted = self.workers or self.scheduler
-        return connected(self.workers, self.scheduler, self.threads) if wanted else nullcontext()
+    def cluster(self) -> AbstractContextManager["Cluster | None"]:
+        if not (self.workers or self.scheduler):
+            return nullcontext()
+        from vidfilt.jobs.cluster import connected
+
+        return connected(self.workers, self.scheduler, self.threads)
 
 
 def run_job(nodes: Sequence[Node], job: Job, manner: Manner, progress: Progress) -> Report:
@@ -63,6 +68,8 @@ def run_job(nodes: Sequence[Node], job: Job, manner: Manner, progress: Progress)
 
 
 def _worth_a_cluster(nodes: Sequence[Node], job: Job) -> bool:
+    from vidfilt.jobs.segmented import check_cuttable
+
     try:
         check_cuttable(nodes, job)
     except Uncuttable:
@@ -73,13 +80,15 @@ def _worth_a_cluster(nodes: Sequence[Node], job: Job) -> bool:
 def _run_file(
     nodes: Sequence[Node],
     manner: Manner,
-    cluster: Cluster | None,
+    cluster: "Cluster | None",
     files: int,
     this_machine: AbstractContextManager[object],
     job: Job,
     progress: Progress,
 ) -> None:
     if manner.segmented:
+        from vidfilt.jobs.segmented import Segmented, check_cuttable
+
         try:
             check_cuttable(nodes, job)
             with this_machine:

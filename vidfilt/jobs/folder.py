@@ -10,13 +10,14 @@ from functools import partial
 from pathlib import Path
 
 from vidfilt.core.errors import Cancelled, PipelineError, VidfiltError
-from vidfilt.jobs.segmented import Progress
 from vidfilt.media.containers import is_writable
 from vidfilt.media.outputs import writing
 from vidfilt.media.own.claims import sink_for, source_for
 from vidfilt.media.read.stacks import count_pages
 from vidfilt.pipeline.graph import Node
 from vidfilt.stages.job import Job, Report, log
+
+Progress = Callable[[int, int | None], None]
 
 _VIDEOS = (
     "264 265 3g2 3gp asf avi divx dv f4v flv gif h264 hevc ivf m2t m2ts m2v m4v mj2 mkv mod mov mp4 mpeg mpg mts mxf "

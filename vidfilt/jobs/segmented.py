@@ -1,6 +1,6 @@
 """Runs one file in segments: plans them or takes up a journal, has them made, and joins them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from vidfilt.core.errors import VidfiltError
 from vidfilt.jobs import cutting, summary
+from vidfilt.jobs.folder import Progress
 from vidfilt.jobs.journal import NAME, Journal, claimed, clear, folder_for, note_temporaries
 from vidfilt.jobs.portable import FACTS, VIDFILT, PortableJob
 from vidfilt.jobs.segment_file import facts_of, packets_of, sync
@@ -24,8 +25,6 @@ from vidfilt.stages.job import Job, log
 
 if TYPE_CHECKING:
     from vidfilt.jobs.cluster import Cluster
-
-Progress = Callable[[int, int | None], None]
 
 
 def check_cuttable(nodes: Sequence[Node], job: Job) -> None:

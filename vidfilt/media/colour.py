@@ -21,4 +21,9 @@ def stored_as(format: Format, layout: Layout, full_range: bool | None = None) ->
 
 def convert(frame: Frame, old: Format, new: Format) -> Frame:
     """To store or to show, without the notes."""
-    return convert_colour(replace(frame, notes={}), old, new, reversible=False)
+    plain = frame.replace(notes={})
+    return plain if _look(old) == _look(new) else convert_colour(plain, old, new, reversible=False)
+
+
+def _look(format: Format) -> tuple[object, ...]:
+    return format.family, format.subsampling, format.matrix, format.is_full_range, format.depth

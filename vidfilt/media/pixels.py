@@ -14,8 +14,9 @@ from vidfilt.core.frame import Format, Frame
 from vidfilt.core.planes import read_only
 from vidfilt.media import colour, colour_tags
 from vidfilt.media.layouts import Layout, layout_of, layouts, nearest
-from vidfilt.media.samples import Channel, to_plane, to_samples
+from vidfilt.media.samples import Channel, rounding, to_plane
 from vidfilt.media.times import fraction, time_base
+from vidfilt.native.jit import in_series
 
 FLOAT_WHITE = 256  # what a float of 1 is read as: a 16-bit step above the peak, and exact both ways
 _CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT | Interpolation.BITEXACT
@@ -126,9 +127,11 @@ def fill(rows: dict[str, Channel], frame: Frame, format: Format, depth: int, dit
     # Limited range deepens by a shift. In full range, white must stay the highest value.
     stretch = 2.0 ** (format.depth - 8) * (2**depth - 1) / (2**format.depth - 1)
     gain = stretch if format.is_full_range else shift
-    for name, plane in zip(format.plane_names, frame.planes, strict=True):
-        to_samples(plane, rows[name], gain, 128 * (shift - gain) if name in "uv" else 0.0, depth, dither)
+    in_series(
+        rounding(plane, rows[name], gain, 128 * (shift - gain) if name in "uv" else 0.0, depth, dither)
+        for name, plane in zip(format.plane_names, frame.samples, strict=True)
+    )
     if "a" in rows and frame.alpha is not None:
-        to_samples(read_only(frame.alpha), rows["a"], stretch, 0.0, depth)
+        rounding(read_only(frame.alpha), rows["a"], stretch, 0.0, depth)()
     elif spare := {"a", "0"} & rows.keys():
         rows[spare.pop()][:] = 2**depth - 1

@@ -1,13 +1,13 @@
 """Whole-number samples to float planes and back, each in one pass that does not hold the GIL."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vidfilt.core.planes import Plane, new_plane
+from vidfilt.core.planes import Plane, copy_as, new_plane
 from vidfilt.native.jit import kernel
 
 Channel = NDArray[Any]
@@ -20,13 +20,19 @@ def to_plane(samples: Channel, depth: int) -> Plane:
     return np.multiply(samples, np.float32(2.0 ** (8 - depth)), out=new_plane(samples.shape), dtype=np.float32)
 
 
-def to_samples(plane: Plane, rows: Channel, gain: float, offset: float, depth: int, dither: bool = False) -> None:
-    """Scale, round and clip a plane into `rows`, which may be wider than it."""
+def rounding(
+    plane: Channel, rows: Channel, gain: float, offset: float, depth: int, dither: bool = False
+) -> "partial[None]":
+    """The call that scales, rounds and clips a plane into `rows`, which may be wider than it."""
+    if plane.dtype == np.uint8:
+        if (gain, offset) == (1, 0):
+            return partial(np.copyto, rows[:, : plane.shape[1]], plane)
+        plane = copy_as(plane, np.float32)
     # With a gain that is a power of two, the two ways agree to the bit.
     quick = plane.size >= _WORTH_COMPILING and math.log2(gain).is_integer()
-    quick = quick and rows.flags.c_contiguous and rows.dtype.isnative
+    loop = quantise if quick and rows.flags.c_contiguous and rows.dtype.isnative else quantise_reference
     offsets = _offsets(plane.shape[1], offset, dither)
-    (quantise if quick else quantise_reference)(plane, rows, np.float32(gain), offsets, np.float32(2**depth - 1))
+    return partial(loop, plane, rows, np.float32(gain), offsets, np.float32(2**depth - 1))
 
 
 @lru_cache(maxsize=16)

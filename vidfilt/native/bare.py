@@ -4,32 +4,28 @@ A function is bare if its machine code needs nothing but C's library: it allocat
 nothing. Its code is saved as an object file, and later runs load that and call it through ctypes.
 """
 
-import ctypes
 import hashlib
 import logging
 import os
-import pickle
 import sys
 import threading
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 from types import FunctionType
-from typing import Any, NamedTuple
+from typing import Any
 
 from vidfilt.native import code_store
-from vidfilt.native.kinds import POINTER, Array, Kind, fits, kinds_of, leaves, sketch
+from vidfilt.native.entries import Entry
+from vidfilt.native.kinds import Kind, fits, kinds_of, sketch
 
-RESULTS = {"n": None, "b": ctypes.c_bool, "i": ctypes.c_int64, "u": ctypes.c_uint64, "f": ctypes.c_double}
 _COMPILER = "bare.py", "bare_compiler.py", "options.py", "vectors.py"  # all code depends on these
 compiling = threading.RLock()
-_engines: list[Any] = []  # they own the code, whose address may be anywhere
-
-
-class Entry(NamedTuple):
-    call: Callable[..., Any]  # it lets go of the GIL
-    address: int
+before_compiling: ContextVar[Callable[[], None] | None] = ContextVar("before_compiling", default=None)
+# For each compiled function, what finds its entry for some arguments.
+choosers: dict[Callable[..., Any], Callable[[Sequence[Any]], Entry | None]] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,27 +46,27 @@ class Bare:
                     if key in self._entries:
                         return self._entries[key]
                     saved = self._compile(kinds)
-            self._entries.setdefault(key, _linked(saved, kinds) if saved else None)
+            self._entries.setdefault(key, Entry(saved, kinds) if saved else None)
         return self._entries[key]
 
     def taking(self, kinds: Sequence[Kind]) -> Callable[..., Any]:
         """For a function that is known to be bare: one compiled form, for all arguments that fit these kinds."""
-        checked: set[object] = set()
+        checked: dict[object, Entry] = {}
 
-        def call(*values: Any) -> Any:
-            if (key := sketch(values)) not in checked:
+        def entry_for(values: Sequence[Any]) -> Entry:
+            if (entry := checked.get(key := sketch(values))) is None:
                 given = kinds_of(values) or ()
                 if len(given) != len(kinds) or not all(map(fits, given, kinds)):
                     raise TypeError(f"{self.function.__name__} takes {kinds}, and was given {given}")
-                checked.add(key)
-            return compiled()(*values)
+                if (entry := self.entry(kinds)) is None:
+                    raise RuntimeError(f"this version of numba cannot compile {self.function.__name__} to stand alone")
+                checked[key] = entry
+            return entry
 
-        @cache
-        def compiled() -> Callable[..., Any]:
-            if (entry := self.entry(kinds)) is None:
-                raise RuntimeError(f"this version of numba cannot compile {self.function.__name__} to stand alone")
-            return entry.call
+        def call(*values: Any) -> Any:
+            return entry_for(values).call(*values)
 
+        choosers[call] = entry_for
         return call
 
     def saved(self, kinds: Sequence[Kind]) -> bytes | None:
@@ -79,6 +75,8 @@ class Bare:
     def _compile(self, kinds: Sequence[Kind]) -> bytes:
         if (saved := self.saved(kinds)) is None:  # or another thread or process has just done it
             announce_compiling()
+            if begin := before_compiling.get():
+                begin()
             from vidfilt.native.bare_compiler import compiled
 
             code_store.save(*self._place(kinds), saved := compiled(self.prepared(), kinds))
@@ -131,53 +129,3 @@ def native_lanes() -> int:
 @cache
 def announce_compiling() -> None:
     logging.getLogger("vidfilt").info("Compiling filters for this processor. It is done once, and kept for later runs.")
-
-
-def _linked(saved: bytes, kinds: Sequence[Kind]) -> Entry:
-    """`saved` is a letter of `RESULTS`, the entry's name and an object file, with a space between each two."""
-    from llvmlite import binding
-
-    letter, name, code = saved.split(b" ", 2)
-    machine = _target().create_target_machine(jit=True)
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
-    engine.add_object_file(binding.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    _engines.append(engine)
-    if not (address := engine.get_function_address(name.decode())):
-        raise RuntimeError("llvmlite could not load the code that it compiled")
-    failure = ctypes.POINTER(_Failure)
-    function = ctypes.CFUNCTYPE(RESULTS[letter.decode()], *map(_c_type, leaves(kinds, list)), ctypes.POINTER(failure))
-    compiled, nested = function(address), any(type(each) is list for each in kinds)
-
-    def call(*values: Any) -> Any:
-        result = compiled(*(leaves(values, tuple) if nested else values), failed := failure())
-        if failed:
-            kind, arguments, *_ = pickle.loads(ctypes.string_at(failed.contents.pickle, failed.contents.size))
-            raise kind(*arguments or ())
-        return result
-
-    return Entry(call, address)
-
-
-class _Failure(ctypes.Structure):
-    """How numba's record of an exception begins. The entry's last argument is where to put its address."""
-
-    _fields_ = ("pickle", ctypes.c_void_p), ("size", ctypes.c_int32)
-
-
-@cache
-def _target() -> Any:
-    from llvmlite import binding
-
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    return binding.Target.from_triple(binding.get_process_triple())
-
-
-def _c_type(kind: Kind) -> Any:
-    """An array goes as the object itself. Whole numbers go in 64 bits, which every calling convention agrees on."""
-    if isinstance(kind, Array):
-        return ctypes.py_object
-    if kind == POINTER:
-        return ctypes.c_void_p
-    return {"bool": ctypes.c_bool, "float32": ctypes.c_float, "float64": ctypes.c_double}.get(str(kind), ctypes.c_int64)

@@ -1,4 +1,4 @@
-"""Has numba compile a function to an object file with one C entry. It uses numba's compiler as numba.pycc does."""
+"""Has numba compile a function to an object file with C entries. It uses numba's compiler as numba.pycc does."""
 
 import struct
 from collections.abc import Iterator, Sequence
@@ -25,7 +25,7 @@ _libraries: list[Any] = []  # numba's engine keeps their modules, which refer ba
 
 
 def compiled(function: FunctionType, kinds: Sequence[Kind]) -> bytes:
-    """What `bare._linked` takes, or nothing if the function is not bare."""
+    """What an `Entry` takes, or nothing if the function is not bare."""
     arguments = tuple(map(numba_type, kinds))
     flags = cpu_target.options.parse_as_flags(compiler.Flags(), {**BARE_OPTIONS, "nopython": True})
     flags.no_compile = True
@@ -68,7 +68,7 @@ def _result(kind: Any) -> tuple[bytes, Any]:
 
 
 def _passed_as(kind: Kind) -> Any:
-    """As `bare._c_type`."""
+    """As `entries._c_type`."""
     if isinstance(kind, Array):
         return types.voidptr
     return types.uint8 if kind == "bool" else types.int64 if "int" in kind and kind != POINTER else numba_type(kind)
@@ -99,7 +99,33 @@ def _entry(name: str, result: Any, kinds: Sequence[Kind], returned: Any) -> Any:
         builder.ret_void()
     else:
         builder.ret(context.cast(builder, value, described.restype, returned))
+    _link(entry)
     return module
+
+
+def _link(entry: Any) -> None:
+    """Add a function that calls the entry as a record says, and goes on to the next record unless that call failed.
+
+    A record is words of eight bytes: this function's address, and then the arguments. A word of 0 ends the series.
+    """
+    entry.attributes.add("noinline")  # or its stack would add up along a series
+    word, double, (*taken, place) = ir.IntType(64), ir.DoubleType(), entry.function_type.args
+    link = ir.Function(entry.module, ir.FunctionType(ir.VoidType(), [_BYTES, place]), f"{entry.name}_link")
+    builder, (record, failure) = ir.IRBuilder(link.append_basic_block()), link.args
+
+    def read(number: int, kind: Any) -> Any:
+        if kind == ir.FloatType():
+            return builder.fptrunc(read(number, double), kind)
+        if isinstance(kind, ir.PointerType):
+            return builder.inttoptr(read(number, word), kind)
+        return builder.load(builder.bitcast(builder.gep(record, [word(8 * number)]), kind.as_pointer()), align=1)
+
+    builder.call(entry, [*(read(*each) for each in enumerate(taken, 1)), failure])
+    following = read(len(taken) + 1, link.type)
+    goes_on = builder.and_(cgutils.is_not_null(builder, following), cgutils.is_null(builder, builder.load(failure)))
+    with builder.if_then(goes_on):
+        builder.call(following, [builder.gep(record, [word(8 * len(taken) + 8)]), failure], tail=True)
+    builder.ret_void()
 
 
 def _array(context: Any, builder: Any, kind: Any, ndarray: Any) -> Any:

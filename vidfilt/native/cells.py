@@ -6,6 +6,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.extending import intrinsic
 
 from vidfilt.native import vectors
 from vidfilt.native.tracking import CELL, TRIES
@@ -14,30 +15,48 @@ from vidfilt.native.vectors import FLOATS, I64, INDEX, SCALAR, VOID, Emitter, Ve
 AHEAD = 64  # pixels along a row that are asked for before they are needed
 DISTINCT = 0.6  # pixels by which a candidate must differ from those already tried
 
-advance, floats_at = vectors.advance, vectors.floats_at
+address_of, advance, floats_at = vectors.address_of, vectors.advance, vectors.floats_at
 
 
 def _rows(code: Emitter, pointer: Any, stride: Any, count: int) -> list[Any]:
     return [code.at(pointer, stride, row) for row in range(count)]
 
 
+def _weighed(weights: list[Vector], values: list[Vector]) -> Vector:
+    """In one fixed order, so that bytes and floats give the same bits."""
+    code, total = weights[0].code, (weights[0] * values[0]).value
+    for weight, value in zip(weights[1:], values[1:], strict=True):
+        total = code.multiply_add(weight.value, value.value, total)
+    return Vector(code, total)
+
+
 def _interpolator(size: int, taps: int) -> Any:
-    @routine(size, VOID, FLOATS, INDEX, FLOATS, FLOATS, FLOATS, INDEX)
+    @routine(size, VOID, None, INDEX, FLOATS, FLOATS, FLOATS, INDEX)
     def interpolate(code: Emitter, source: Any, stride: Any, down: Any, across: Any, result: Any, pitch: Any) -> None:
         weights = [code.broadcast(across, tap) for tap in range(taps)]
         starts = _rows(code, source, stride, size + taps - 1)
         for start in starts[-size:]:  # the processor follows no more than a few rows by itself
             code.prefetch(code.at(start, AHEAD))
-        rows = [code.dot(weights, [code.load(start, tap) for tap in range(taps)]) for start in starts]
+        rows = [_weighed(weights, [code.load(start, tap) for tap in range(taps)]) for start in starts]
         weights = [code.broadcast(down, tap) for tap in range(taps)]
         for y, start in enumerate(_rows(code, result, pitch, size)):
-            code.store(start, 0, code.dot(weights, rows[y : y + taps]))
+            code.store(start, 0, _weighed(weights, rows[y : y + taps]))
 
     return interpolate
 
 
 rough_cell, fine_cell, half_cell = _interpolator(CELL, 4), _interpolator(CELL, 6), _interpolator(CELL // 2, 4)
 scratch = on_stack(types.float32, 4 * CELL * CELL)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def samples_at(_: Any, plane: Any, address: Any, index: Any) -> Any:
+    """Like `floats_at`, for samples of a plane's type."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.gep(builder.inttoptr(values[1], context.get_value_type(signature.return_type)), [values[2]])
+
+    return types.CPointer(plane.dtype)(plane, INDEX, INDEX), lower
 
 
 def _gradients(code: Emitter, here: Any, stride: Any) -> tuple[list[Vector], list[Vector], list[Vector]]:

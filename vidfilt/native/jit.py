@@ -1,7 +1,7 @@
 """Compile hot loops with numba on first use, and keep the machine code on disk."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial, wraps
 from importlib import import_module
 from importlib.util import find_spec
@@ -11,7 +11,8 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from vidfilt.native.bare import Bare, announce_compiling, compiling, digest, file_digest
+from vidfilt.native.bare import Bare, announce_compiling, choosers, compiling, digest, file_digest
+from vidfilt.native.entries import Entry, Series
 from vidfilt.native.kinds import kinds_of, sketch
 from vidfilt.native.options import BARE_OPTIONS, OPTIONS
 
@@ -27,18 +28,42 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     returns a number or nothing, and makes no array.
     """
     forms = _Forms(function)
-    chosen: dict[object, Callable[..., Any]] = {}
 
     @wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        if kwargs:
-            return forms.dispatcher()(*args, **kwargs)  # type: ignore[no-any-return]
-        if (compiled := chosen.get(key := sketch(args))) is None:
-            compiled = chosen[key] = forms.for_arguments(args)
-        return compiled(*args)  # type: ignore[no-any-return]
+        entry = None if kwargs else forms.entry_for(args)
+        return entry.call(*args) if entry else forms.dispatcher()(*args, **kwargs)  # type: ignore[no-any-return]
 
     call.forms = forms  # type: ignore[attr-defined]
+    if not function.__closure__:  # those are never bare, and may be made in any number
+        choosers[call] = forms.entry_for
     return call
+
+
+def in_series(calls: Iterable["partial[Any]"]) -> None:
+    """Make calls of `kernel` functions in order, each given as a `functools.partial`, and drop their results.
+
+    The GIL is let go once for all of them, which counts where calls are short. No call starts before the last is given.
+    """
+    joined: list[tuple[Entry, Sequence[Any]]] = []
+    for call in list(calls):
+        if entry := _entry_of(call):
+            joined.append((entry, call.args))
+        else:
+            Series(joined)()
+            joined = []
+            call()
+    Series(joined)()
+
+
+def made_ready(call: "partial[Any]") -> Callable[[], object]:
+    """The same call, with its arguments checked and converted now. It is for a call to be made in a cold cache."""
+    return Series([(entry, call.args)]) if (entry := _entry_of(call)) else call
+
+
+def _entry_of(call: "partial[Any]") -> Entry | None:
+    entry_for = None if call.keywords else choosers.get(call.func)
+    return entry_for(call.args) if entry_for else None
 
 
 class _Routines(NamedTuple):
@@ -60,16 +85,16 @@ class _Forms:
         self.function = function
         self.bare = Bare(function, partial(linked, function, bare=True), partial(sources, function))
         self._dispatchers: dict[bool, Any] = {}
+        self._chosen: dict[object, Entry | None] = {}
 
-    def for_arguments(self, values: tuple[Any, ...]) -> Callable[..., Any]:
+    def entry_for(self, values: Sequence[Any]) -> Entry | None:
+        """None where it takes numba's dispatcher."""
+        if (key := sketch(values)) in self._chosen:
+            return self._chosen[key]
         # What a closure holds may not be told apart from outside.
         plain = len(values) == self.function.__code__.co_argcount and not self.function.__closure__
-        entry = (
-            self.bare.entry(kinds)
-            if plain and not os.environ.get("NUMBA_DISABLE_JIT") and (kinds := kinds_of(values))
-            else None
-        )
-        return entry.call if entry else self.dispatcher()
+        kinds = kinds_of(values) if plain and not os.environ.get("NUMBA_DISABLE_JIT") else None
+        return self._chosen.setdefault(key, self.bare.entry(kinds) if kinds else None)
 
     def dispatcher(self, bare: bool = False) -> Any:
         """numba's own. The `bare` one is only for bare functions to call."""

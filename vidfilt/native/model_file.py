@@ -25,7 +25,7 @@ def data_files(model: Path) -> list[Path]:
     """The files of its weights. One outside the model's folder could be anything of the user's, and is refused."""
     try:
         with model.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-            names = sorted(set(_locations(data)))
+            names = sorted(set(_locations(data))) if data.find(b"location") >= 0 else []
         folder = model.parent.resolve()
         paths = [(folder / name).resolve() for name in names]
     except OSError as error:

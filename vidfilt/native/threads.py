@@ -1,5 +1,6 @@
 """The threads of one job: a pool for arithmetic, and read-ahead between stages."""
 
+import math
 import os
 import queue
 import threading
@@ -8,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 from vidfilt.native.errors import Cancelled
 
@@ -17,6 +18,7 @@ R = TypeVar("R")
 
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 1.0
+_BRIEF_SECONDS, _BRIEF_SHARE = 5e-4, 0.03  # for a call, by itself and against the wait for its item
 
 
 def available_cores() -> int:
@@ -30,6 +32,7 @@ class Crew:
         self.threads = threads
         self.backlog_limit: float = float("inf")  # frames that one branch may run ahead of another
         self.pool = ThreadPoolExecutor(threads, "vidfilt")
+        self.waiting: list[None] = []  # an item for each task that has not begun
         self._stopped = threading.Event()
         self._readers: list[threading.Thread] = []
 
@@ -43,11 +46,12 @@ class Crew:
 
     def submit(self, function: Callable[[T], R], item: T) -> Future[R]:
         def task() -> R:
+            self.waiting.pop()
             self.check()
-            current.set(None)  # a task that waited for other tasks could starve the pool
-            return function(item)
+            return _alone(function, item)
 
         self.check()
+        self.waiting.append(None)
         return self.pool.submit(copy_context().run, task)
 
     def read_ahead(self, items: Iterator[T], depth: int) -> Iterator[T]:
@@ -114,24 +118,80 @@ def one_ahead(items: Iterator[T]) -> Iterator[T]:
 def parallel(function: Callable[[T], R], items: Iterable[T], ahead: int | None = None) -> Iterator[R]:
     """Like `map`, on the job's threads and in order, with at most `ahead` items under way.
 
-    Outside a job, and inside another `parallel`, it runs on the calling thread.
+    It runs on the calling thread outside a job, inside another `parallel`, and while calls are too brief to be worth
+    handing over.
     """
     crew = current.get()
-    pending: deque[Future[R]] = deque()
-    for item in items:
-        if crew is None or crew.threads == 1:
+    if crew is None or crew.threads == 1:
+        for item in items:
             if crew:
                 crew.check()
             yield function(item)
-            continue
-        pending.append(crew.submit(function, item))
-        if len(pending) >= (ahead or crew.threads):
-            yield pending.popleft().result()
+        return
+    pending: deque[Future[R]] = deque()
+    costs = deque([math.inf], maxlen=3)  # the seconds of the last calls
+
+    def timed(item: T) -> R:
+        started = time.perf_counter()
+        result = function(item)
+        costs.append(time.perf_counter() - started)
+        return result
+
+    asked = time.perf_counter()
+    for item in items:
+        # Working ahead keeps each result back until the next item comes.
+        if max(costs.copy()) < max(_BRIEF_SECONDS, _BRIEF_SHARE * (time.perf_counter() - asked)):
+            while pending:
+                yield pending.popleft().result()
+            crew.check()
+            yield copy_context().run(_alone, timed, item)
+        else:
+            pending.append(crew.submit(timed, item))
+            if len(pending) >= (ahead or crew.threads):
+                yield pending.popleft().result()
+        asked = time.perf_counter()
     while pending:
         yield pending.popleft().result()
 
 
+def _alone(function: Callable[[T], R], item: T) -> R:
+    current.set(None)  # a task that waited for other tasks could starve the pool
+    return function(item)
+
+
 def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """Call a function on every item, on the job's threads, and return the results in order."""
-    work = list(items)
-    return list(parallel(function, work, len(work)))
+    work, crew = list(items), current.get()
+    if crew is None or crew.threads == 1:
+        return list(parallel(function, work))
+    batch = _Batch(crew, function, work)
+    for first in [crew.submit(_Batch.take, batch) for _ in work[: crew.threads]]:
+        future: Future[Any] | None = first
+        while future:
+            future = future.result()
+    if batch.failures:
+        raise batch.failures[min(batch.failures)]
+    return [batch.results[place] for place in range(len(work))]
+
+
+class _Batch(Generic[T, R]):
+    """Items that threads take in order. Handing each over as a task of its own would wake two threads for it."""
+
+    def __init__(self, crew: Crew, function: Callable[[T], R], items: list[T]) -> None:
+        self._crew, self._function, self._items = crew, function, enumerate(items)
+        self.results: dict[int, R] = {}
+        self.failures: dict[int, BaseException] = {}
+
+    def take(self) -> Future[Any] | None:
+        """One item after another, until some other task is waiting. Then it queues up behind that."""
+        for place, item in self._items:
+            try:
+                self.results[place] = self._function(item)
+            except BaseException as failure:
+                self.failures[place] = failure
+            self._crew.check()
+            if self.failures:
+                break
+            if self._crew.waiting:
+                return self._crew.submit(_Batch.take, self)
+        return None

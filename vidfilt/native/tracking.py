@@ -165,28 +165,25 @@ def pool(found: Floats, sums: Floats, result: Floats) -> None:
 
 
 @kernel
-def warp(
-    plane: Floats, origin: tuple[int, int], vectors: Floats, cells: tuple[int, int, int, int], start: tuple[int, int],
-    table: Floats, result: Floats,
-) -> None:  # fmt: skip
-    """Fill `result`, whose top and left are `start`, from the part of a plane that begins at `origin`.
+def warp(plane: NDArray[Any], vectors: Floats, places: NDArray[np.int64], table: Floats, result: Floats) -> None:
+    """Fill `result` from a plane of floats or bytes.
 
-    `cells` has their top, left, height and width in this plane.
+    `places` has the top and left of the result, and then the cells' top, left, height and width, all in this plane.
     """
-    top, left = start
+    top, left, cells = places[0], places[1], (places[2], places[3], places[4], places[5])
     (height, width), (rows, columns), taps = plane.shape, result.shape, table.shape[1]
     size = CELL if taps > 4 else CELL // 2
     tall, wide = min(cells[2], size), min(cells[3], size)
-    pixels, weights = simd.floats_at(plane.ctypes.data, 0), simd.floats_at(table.ctypes.data, 0)
+    pixels, weights = simd.samples_at(plane, plane.ctypes.data, 0), simd.floats_at(table.ctypes.data, 0)
     scale_y, scale_x, reach = np.float32(cells[2] / CELL), np.float32(cells[3] / CELL), size + taps - 1
-    edge, patch = simd.scratch(), simd.scratch()
+    edge, patch = simd.samples_at(plane, simd.address_of(simd.scratch()), 0), simd.scratch()
     for y in range(-((top - cells[0]) % tall), rows, tall):
         i, first = (top + y - cells[0]) // cells[2], (left - cells[1]) // wide
         for count, x in enumerate(range(-((left - cells[1]) % wide), columns, wide)):
             j = (first + count) >> (cells[3] > wide)
-            row, down = locate(top + y - origin[0], vectors[i, j, 0] * scale_y, taps)
-            column, across = locate(left + x - origin[1], vectors[i, j, 1] * scale_x, taps)
-            source, stride = simd.advance(pixels, row * width + column), width
+            row, down = locate(top + y, vectors[i, j, 0] * scale_y, taps)
+            column, across = locate(left + x, vectors[i, j, 1] * scale_x, taps)
+            source, stride = simd.samples_at(plane, plane.ctypes.data, row * width + column), width
             if not (0 <= row <= height - reach and 0 <= column <= width - reach):
                 source, stride = edge, reach
                 copy_clamped(pixels, height, width, row, column, reach, edge)

@@ -276,3 +276,13 @@ def advance(code: Emitter, pointer: Any, index: Any) -> Any:
 @routine(1, types.intp, FLOATS)
 def address_of(code: Emitter, pointer: Any) -> Any:
     return code.builder.ptrtoint(pointer, I64)
+
+
+@routine(16, VOID, FLOATS, INDEX)
+def stream_zeros(code: Emitter, target: Any, count: Any) -> None:
+    """Write whole cache lines of zeros past the cache."""
+    builder = code.builder
+    with code.across(count) as i:
+        store = builder.store(code.constant(0.0), builder.bitcast(code.at(target, i), code.type.as_pointer()), align=64)
+        store.set_metadata("nontemporal", builder.module.add_metadata([I32(1)]))
+    builder.fence("seq_cst")

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import copy_context
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, islice, zip_longest
 from typing import Any
 
@@ -16,11 +17,13 @@ from vidfilt.core.errors import StageError, VidfiltError
 from vidfilt.core.frame import Format, Frame
 from vidfilt.core.planes import release_spare_planes
 from vidfilt.native import threads
+from vidfilt.native.bare import before_compiling
 from vidfilt.pipeline import fields, spans
 from vidfilt.pipeline.gating import gated
 from vidfilt.pipeline.graph import Node, Wire
 from vidfilt.pipeline.memory import Holding, check_fit
 from vidfilt.stages.job import Job, Seat
+from vidfilt.stages.registry import shipped_folder
 from vidfilt.stages.surveyor import Surveyor, awaits_survey
 
 MAX_READ_AHEAD = 3
@@ -107,6 +110,8 @@ class _Wiring:
         self.held: list[Holding] = []
 
     def connect(self) -> Clip:
+        stages = frozenset(node.stage.name for node in self.nodes.values())
+        before_compiling.set(partial(_rehearse, self.held, stages, self.job.threads))
         for number, node in self.nodes.items():
             self._connect(number, node)
         check_fit(self.held)
@@ -188,6 +193,13 @@ class _Wiring:
                     yield frame
             finally:
                 clip.close()
+
+
+def _rehearse(held: Sequence[Holding], stages: frozenset[str], cores: int) -> None:
+    from vidfilt.pipeline.rehearsal import rehearse
+
+    if held:  # the first is the input
+        rehearse(shipped_folder() / "kernels.txt", stages, held[0].format._samples.name, cores)
 
 
 def _look_ahead(stage: Surveyor, stream: _Stream) -> tuple[Surveyor, _Stream]:

@@ -1,14 +1,14 @@
 """The fused kernel: compiles the block loops for a transform, and calls them on arrays."""
 
+from array import array
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from types import FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from vidfilt.core.planes import Plane, Samples, new_plane
 from vidfilt.native import jit
@@ -45,19 +45,14 @@ def _kinds(name: str, samples: str) -> list[Kind]:
     return kinds[name]
 
 
-def is_compiled(transform: Transform, samples: np.dtype[Any]) -> bool:
-    bare = _bare("filter_blocks", transform.block, samples, transform.depth, transform.cosine)
-    return bare.saved(_kinds("filter_blocks", samples.name)) is not None
-
-
 @cache
 def _loop(name: str, size: int, samples: np.dtype[Any], depth: int = 1, cosine: bool = False) -> Callable[..., None]:
     """One of `loops`, for blocks of some shape and pictures of some type."""
-    return _bare(name, size, samples, depth, cosine).taking(_kinds(name, samples.name))
+    return compiler(name, size, samples.name, depth, cosine).taking(_kinds(name, samples.name))
 
 
-def _bare(name: str, size: int, samples: np.dtype[Any], depth: int, cosine: bool) -> Bare:
-    template, width = getattr(loops, name), min(native_lanes(), size)
+def compiler(name: str, size: int, dtype: str, depth: int, cosine: bool) -> Bare:
+    template, width, samples = getattr(loops, name), min(native_lanes(), size), np.dtype(dtype)
 
     def prepared() -> FunctionType:
         from vidfilt.spectral import passes, patch_passes, rule_passes
@@ -71,20 +66,21 @@ def _bare(name: str, size: int, samples: np.dtype[Any], depth: int, cosine: bool
     return Bare(template, prepared, sources, (size, depth, cosine, width, samples.name))
 
 
-def _room(count: int) -> Plane:
-    """Floats that start on a cache line."""
-    memory = np.empty(count + 16, np.float32)
-    return memory[-(memory.ctypes.data // 4) % 16 :][:count]
-
-
 def _table(values: ArrayLike) -> Plane:
-    flat = np.ravel(values)
-    (table := _room(len(flat)))[:] = flat
+    """Floats that start on a cache line."""
+    flat = np.asarray(values)
+    memory = np.empty(flat.size + 16, np.float32)
+    table = memory[-(memory.ctypes.data // 4) % 16 :][: flat.size]
+    table.reshape(flat.shape)[:] = flat
     return table
 
 
-@dataclass(frozen=True)
-class Rule:
+@cache
+def _lane_order(size: int) -> NDArray[np.intp]:
+    return np.array(loops.lane_order(size))
+
+
+class Rule(NamedTuple):
     """A gain, compiled and laid out as the kernel reads it."""
 
     address: int
@@ -96,19 +92,28 @@ class Rule:
     @classmethod
     def of(cls, gain: Gain, noise: Plane) -> "Rule":
         values = gain.values()
-        order = loops.lane_order(noise.shape[1])
+        order = _lane_order(noise.shape[1])
 
         def laid_out(table: ArrayLike) -> Plane:
-            return np.broadcast_to(table, noise.shape).swapaxes(1, 2).take(order, 2)
+            whole = np.asarray(table) if np.shape(table) == noise.shape else np.broadcast_to(table, noise.shape)
+            return whole.swapaxes(1, 2)[:, :, order]
 
         tables = {name: laid_out(v) for name, v in values.items() if np.ndim(v)}
         return cls(
             compile_rule(gain.rule, frozenset(tables), noise.shape[-1]),
             _table(laid_out(noise)),
-            _table(noise.sum(axis=(1, 2)) * np.asarray(gain.gate)),
-            _table([v for name, v in values.items() if name not in tables]),  # type: ignore[arg-type]
+            np.asarray(noise.sum(axis=(1, 2)) * np.asarray(gain.gate), np.float32),
+            np.array([v for name, v in values.items() if name not in tables], np.float32),
             _table(list(tables.values())),
         )
+
+
+class _Addresses(bytearray):
+    """Of planes, which live as long as this table does: a call can outlast a job that has failed."""
+
+    def __init__(self, planes: Sequence[Samples]) -> None:
+        super().__init__(array("q", [plane.ctypes.data for plane in planes]))
+        self.planes = planes
 
 
 class Kernel:
@@ -116,69 +121,58 @@ class Kernel:
 
     def __init__(self, transform: Transform, planes: Sequence[Samples], sums: Sequence[Plane] = ()) -> None:
         self._transform, self._shape = transform, planes[0].shape
-        self._held = [*planes, *(sums or planes)]
+        held = [*planes, *(sums or planes)]
         samples = planes[0].dtype if planes[0].dtype == np.uint8 else np.dtype(np.float32)
-        alike = all(p.dtype == samples for p in planes) and all(p.dtype == np.float32 for p in sums)
-        if not (alike and all(p.shape == self._shape and p.flags.c_contiguous for p in self._held)):
+        alike = {p.dtype for p in planes} == {samples} and {p.dtype for p in sums} <= {np.dtype(np.float32)}
+        if not (alike and {(p.shape, p.flags.c_contiguous) for p in held} == {(self._shape, True)}):
             raise ValueError("the planes of a block must be contiguous, of one shape, and all floats or all bytes")
-        self._sources, self._sums = np.array([p.ctypes.data for p in self._held], np.int64).reshape(2, transform.depth)
-        self._windows, self._fades = _table(transform.windows), _table(transform.fades.repeat(loops.WIDEST))
+        self._sources, self._sums = np.ndarray((2, transform.depth), np.int64, _Addresses(held))
         self._filter = _loop("filter_blocks", transform.block, samples, transform.depth, transform.cosine)
+        self._constants = *_tables_of(transform), transform.leaks, transform.separate_means
 
     def filter(self, origins: Origins, rule: Rule, noise_scales: Plane, restore_means: bool) -> Plane:
         """Add the shrunk blocks to the sums, and return their means."""
-        return self._call(origins, rule, noise_scales, restore_means, _NOTHING)
-
-    def powers(self, origins: Origins) -> Plane:
-        powers = np.empty((len(origins), *self._transform.shape), np.float32)
-        self._call(origins, Rule(0, _NOTHING, _NOTHING, _NOTHING, _NOTHING), _NOTHING, False, powers.reshape(-1))
-        return powers.take(np.argsort(loops.lane_order(self._transform.block)), 3).swapaxes(2, 3)
-
-    def _call(self, origins: Origins, rule: Rule, noise_scales: Plane, restore_means: bool, powers: Plane) -> Plane:
-        transform, means = self._transform, np.empty(len(origins), np.float32)
-        self._filter(
-            self._sources,
-            self._sums,
-            *self._shape,
-            origins
-            if origins.shape[1] == transform.depth
-            else np.broadcast_to(origins, (len(origins), transform.depth, 2)),
-            noise_scales,
-            self._windows,
-            self._fades,
-            transform.leaks,
-            transform.separate_means,
-            restore_means,
-            rule.address,
-            rule.noise,
-            rule.gates,
-            rule.parameters,
-            rule.tables,
-            means,
-            powers,
-        )
+        self.filtering(origins, rule, noise_scales, restore_means, means := np.empty(len(origins), np.float32))()
         return means
 
+    def powers(self, origins: Origins) -> Plane:
+        powers, means = np.empty((len(origins), *self._transform.shape), np.float32), np.empty(len(origins), np.float32)
+        self.filtering(origins, Rule(0, *[_NOTHING] * 4), _NOTHING, False, means, powers.reshape(-1))()
+        return powers.take(np.argsort(_lane_order(self._transform.block)), 3).swapaxes(2, 3)
 
-def normalise(
+    def filtering(
+        self, origins: Origins, rule: Rule, scales: Plane, restore_means: bool, means: Plane, powers: Plane = _NOTHING
+    ) -> "partial[None]":
+        """The call of `loops.filter_blocks`."""
+        if origins.shape[1] != self._transform.depth:
+            origins = np.broadcast_to(origins, (len(origins), self._transform.depth, 2))
+        pictures = self._sources, self._sums, *self._shape
+        return partial(self._filter, *pictures, origins, scales, *self._constants, restore_means, *rule, means, powers)
+
+
+@lru_cache(maxsize=16)
+def _tables_of(transform: Transform) -> tuple[Plane, Plane]:
+    return _table(transform.windows), _table(transform.fades.repeat(loops.WIDEST))
+
+
+def normalising(
     transform: Transform, total: Plane, origins: Origins, levels: Plane, source: Samples, share: float, fallback: float
-) -> None:
-    """As `reference.normalise`."""
+) -> "partial[None]":
+    """The call that does as `reference.normalise`."""
     size, (height, width) = transform.block, total.shape
     stride = (width + 3 * size) // 32 * 32 + 48  # an odd number of cache lines
-    work = _room((size + 2 * loops.BATCH) * stride).reshape(-1, stride)
-    lists = np.full(len(origins) + height + size, -1, np.int32)
-    _loop("normalise", size, source.dtype)(
-        total, origins, levels, transform.edges[2], source, share, fallback, work, lists
-    )
+    work = np.empty((size + 2 * loops.BATCH + 1, stride), np.float32)
+    lists = np.empty(len(origins) + height + size, np.int32)
+    loop = _loop("normalise", size, source.dtype)
+    return partial(loop, total, origins, levels, transform.edges[2], source, share, fallback, work, lists)
 
 
 def spread(transform: Transform, shape: tuple[int, ...], origins: Origins, levels: Plane) -> Plane:
     """As `reference.spread`."""
-    normalise(transform, plane := new_plane(shape), origins, levels, _NOTHING.reshape(0, 0), 0, 0)
+    normalising(transform, plane := new_plane(shape), origins, levels, _NOTHING.reshape(0, 0), 0, 0)()
     return plane
 
 
-def add_advantage(size: int, a: Samples, b: Samples, corners: Origins, offsets: Origins, advantage: Plane) -> None:
-    """As `reference.add_advantage`."""
-    _loop("add_advantage", size, a.dtype)(a, b, corners, offsets, advantage)
+def advantage_adder(size: int, samples: np.dtype[Any]) -> Callable[..., None]:
+    """A function that does as `reference.add_advantage`, from its second argument on."""
+    return _loop("add_advantage", size, samples)

@@ -133,12 +133,15 @@ def normalise(
     """As `reference.normalise`, or with an empty `source`, `total` becomes the weights themselves.
 
     The window is separable. So a block adds only its top row, to a ring of rows that stays in the
-    cache, and a row's weight is a sum down that ring. `work` holds it, and `lists` the blocks of each row.
+    cache, and a row's weight is a sum down that ring. `work` holds it, with a row to spare so that it can
+    start on a cache line, and `lists` the blocks of each row.
     """
     height, width = total.shape
     stride = work.shape[1]
-    ring, taps = floats_at(work.ctypes.data, 0), floats_at(edge.ctypes.data, 0)
+    ring, taps = floats_at(work.ctypes.data, -int(work.ctypes.data // 4) % 16), floats_at(edge.ctypes.data, 0)
     heads, rows = len(origins), rows_of_stack()
+    for y in range(height + SIZE):
+        lists[heads + y] = -1
     for b in range(len(origins) - 1, -1, -1):
         if -SIZE < origins[b, 0] < height and -SIZE < origins[b, 1] < width:
             lists[b], lists[heads + origins[b, 0] + SIZE] = lists[heads + origins[b, 0] + SIZE], b

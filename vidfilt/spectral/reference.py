@@ -1,7 +1,8 @@
 """The transform in plain NumPy, for any block size. Tests hold the kernel to it."""
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -98,3 +99,7 @@ def add_advantage(size: int, a: Samples, b: Samples, corners: Origins, offsets: 
     inside = ((still + offsets >= 0) & (still + offsets <= last)).all(axis=1) & (last >= 0).all()
     here, there = _pixels(still[inside], size), _pixels((still + offsets)[inside], size)
     advantage[inside] += (np.square(a[here] - b[here]) - np.square(a[here] - b[there])).sum(axis=(1, 2))
+
+
+def advantage_adder(size: int, samples: np.dtype[Any]) -> Callable[..., None]:
+    return partial(add_advantage, size)

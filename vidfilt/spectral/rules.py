@@ -5,7 +5,7 @@ import linecache
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -36,11 +36,16 @@ class Gain:
 
     def values(self) -> dict[str, ArrayLike]:
         """Every parameter, in the rule's order, with defaults filled in."""
-        declared = inspect.signature(self.rule).parameters
+        declared = _parameters(self.rule)
         given = {name: p.default for name, p in declared.items() if p.default is not p.empty} | dict(self.parameters)
         if odd := set(declared).difference(SUPPLIED).symmetric_difference(given):
             raise PipelineError(f"the rule {self.rule.__name__} and its given parameters differ in '{odd.pop()}'.")
         return {name: given[name] for name in declared if name not in SUPPLIED}
+
+
+@lru_cache(maxsize=64)
+def _parameters(rule: Callable[..., float]) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(rule).parameters
 
 
 def compile_rule(rule: Callable[..., float], tables: frozenset[str], size: int) -> int:

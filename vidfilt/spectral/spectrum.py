@@ -17,7 +17,6 @@ from vidfilt.core.planes import Plane
 from vidfilt.spectral.blocks import Blocks
 from vidfilt.spectral.focus import Focus
 from vidfilt.spectral.reference import Coefficients
-from vidfilt.spectral.rehearsal import rehearse
 from vidfilt.spectral.rules import SUPPLIED, Gain
 from vidfilt.spectral.steps import steps
 from vidfilt.spectral.synthesis import BlockMeans, Synthesis
@@ -75,7 +74,6 @@ class Spectrum:
     def synthesise(self, with_means: bool = True) -> Clip:
         """Back to frames. Without the means, frames hold only detail, and carry a `BlockMeans` note."""
         with_means = with_means or not self.transform.separate_means
-        rehearse(self.transform, self.format)
         synthesis = Synthesis(self.transform, self.format, self._gain, self._edits, with_means, self._focus)
 
         def prepared() -> Iterator[Frame]:

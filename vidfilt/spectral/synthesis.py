@@ -4,26 +4,27 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, takewhile, zip_longest
+from itertools import takewhile
+from typing import Any
 
 import numpy as np
 
 from vidfilt.core.frame import Format, Frame
 from vidfilt.core.planes import Plane, prepare_planes
 from vidfilt.native import threads
+from vidfilt.native.jit import made_ready
 from vidfilt.native.threads import in_parallel, one_ahead, parallel
-from vidfilt.spectral import kernel, reference
+from vidfilt.spectral import kernel, reference, schedule
 from vidfilt.spectral.blocks import Blocks
-from vidfilt.spectral.canvas import Canvas
+from vidfilt.spectral.canvas import Canvas, clear_all, pixels_of
 from vidfilt.spectral.focus import Focus
 from vidfilt.spectral.reference import Coefficients
 from vidfilt.spectral.rules import Gain
-from vidfilt.spectral.schedule import waves
+from vidfilt.spectral.schedule import Band, Task
 from vidfilt.spectral.steps import steps
 from vidfilt.spectral.transform import Transform
 
 log = logging.getLogger("vidfilt")
-Task = Callable[[], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,30 +100,40 @@ class Synthesis:
                     canvas.record_untouched(t)
             else:
                 active.append((blocks, canvases, np.zeros(len(blocks), np.float32)))
-        in_parallel(Canvas.open, {canvas for _, canvases, _ in active for canvas in canvases})
-        for wave in zip_longest(*in_parallel(lambda each: self._plan(*each), active), fillvalue=[]):
-            in_parallel(lambda task: task(), chain(*wave))
+        by_frame = zip(*(canvases for _, canvases, _ in active), strict=True)
+        fresh = [sums for row in by_frame if (sums := [each.open() for each in row if each.total is None])]
+        # Planes of one size share their blocks' places.
+        places = {id(blocks.origins): blocks.origins for blocks, _, _ in active}
+        cut = {key: schedule.bands(origins, self.transform.block) for key, origins in places.items()}
+        planning = [partial(self._plan, *each, cut[id(each[0].origins)]) for each in active]
+        tasks: list[Callable[[], Any]] = [*planning, *(partial(clear_all, sums) for sums in fresh)]
+        schedule.run(in_parallel(lambda task: task(), tasks)[: len(active)])
         for blocks, canvases, means in active:
             for t, canvas in enumerate(canvases):
-                canvas.record(blocks, t, None if self.with_means else means)
+                canvas.record(blocks.origins, t, None if self.with_means else means)
 
-    def _plan(self, blocks: Blocks, canvases: list[Canvas], means: Plane) -> list[list[Task]]:
+    def _plan(self, blocks: Blocks, canvases: list[Canvas], means: Plane, bands: list[Band]) -> list[tuple[Band, Task]]:
         gain = self.gain(blocks) if self.gain else Gain(keep_all)
-        sums, scales = [canvas.open() for canvas in canvases], blocks.noise_scales
+        sums, origins, scales = [canvas.open() for canvas in canvases], blocks.origins, blocks.noise_scales
         if self.edits or not kernel.supports(self.transform):
 
-            def add(band: slice) -> None:
+            def add_slowly(band: slice) -> None:
                 means[band] = np.concatenate([self._add_slowly(b, gain, sums) for b in blocks.select(band).batches()])
-        else:
-            fused, rule = kernel.Kernel(self.transform, blocks.samples, sums), kernel.Rule.of(gain, blocks.noise)
-            touching = self.focus.touched_by(blocks) if self.focus else None
 
-            def add(band: slice) -> None:
-                # Blocks are left out of their bands, so that the others are added in the same order as ever.
-                some = band if touching is None else band.start + np.flatnonzero(touching[band])
-                means[some] = fused.filter(blocks.origins[some], rule, scales[some], self.with_means)
+            return [(band, partial(add_slowly, band.blocks)) for band in bands]
+        fused, rule = kernel.Kernel(self.transform, blocks.samples, sums), kernel.Rule.of(gain, blocks.noise)
+        if self.focus is None:
+            parts = (band.blocks for band in bands)
+            calls = (fused.filtering(origins[p], rule, scales[p], self.with_means, means[p]) for p in parts)
+            return list(zip(bands, map(made_ready, calls), strict=True))
+        touching = self.focus.touched_by(blocks)
 
-        return [[partial(add, band) for band in wave] for wave in waves(blocks.origins, self.transform.block)]
+        def add(band: slice) -> None:
+            # Blocks are left out of their bands, so that the others are added in the same order as ever.
+            some = band.start + np.flatnonzero(touching[band])
+            means[some] = fused.filter(origins[some], rule, scales[some], self.with_means)
+
+        return [(band, partial(add, band.blocks)) for band in bands]
 
     def _add_slowly(self, blocks: Blocks, gain: Gain, sums: list[Plane]) -> Plane:
         coefficients, means = reference.analyse(self.transform, blocks.pixels, blocks.origins)
@@ -138,4 +149,4 @@ class Synthesis:
             return frame if self.with_means else frame.with_note(BlockMeans(frame.planes))
         if not self.with_means:
             frame = frame.with_note(BlockMeans(tuple(canvas.means() for canvas in canvases)))
-        return frame.with_planes(canvas.pixels(self.with_means) for canvas in canvases)
+        return frame.with_planes(pixels_of(canvases, self.with_means))

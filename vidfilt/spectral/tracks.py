@@ -1,6 +1,7 @@
 """Blocks that follow motion: where each goes from frame to frame."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -20,30 +21,41 @@ def follow(frames: Sequence[Frame], plane: int, corners: Origins, transform: Tra
     block = transform.block
     real = sorted(set(frames), key=lambda frame: frame.index)
     anchor, shape = real.index(frames[len(frames) // 2]), frames[0].samples[plane].shape
-    zoom = np.rint(np.divide(frames[0].samples[0].shape, shape)).astype(np.float32)
+    down, across = (round(whole / own) for whole, own in zip(frames[0].samples[0].shape, shape, strict=True))
 
+    # NumPy and numba are both slow over a last axis of 2, so pairs are taken in a row where that can be.
+    zooms, last = (_in_pairs(pair, corners.size) for pair in ((down, across), shape))
     path = np.empty((len(real), len(corners), 2), np.float32)  # of the centres, in luma pixels
-    path[anchor] = (corners + block / 2) * zoom
+    offsets, advantage = np.empty(path.shape, np.int32), np.zeros(len(corners), np.float32)
+    flat, flat_path, points = offsets.reshape(len(real), -1), path.reshape(len(real), -1), list(path)
+    np.multiply(corners.ravel() + np.float32(block / 2), zooms, out=flat_path[anchor])
+    calls = []
     for t in range(anchor + 1, len(real)):
         motion: Motion = real[t - 1].notes[Motion]
-        advance(path[t - 1], motion.to_next, motion.cell, path[t])
+        calls.append(partial(advance, points[t - 1], motion.to_next, motion.cell, points[t]))
     for t in reversed(range(anchor)):
         motion = real[t + 1].notes[Motion]
-        advance(path[t + 1], motion.to_previous, motion.cell, path[t])
-    offsets = np.empty(path.shape, np.int32)
-    flat = offsets.reshape(len(real), -1)  # NumPy and numba are both slow over a last axis of 2
-    steady_offsets(
-        path.reshape(flat.shape), anchor, np.tile(1 / zoom, len(corners)), np.zeros_like(path[0]).ravel(), flat
-    )
+        calls.append(partial(advance, points[t + 1], motion.to_previous, motion.cell, points[t]))
+    scales = np.divide(1, zooms, dtype=np.float32)
+    calls.append(partial(steady_offsets, flat_path, anchor, scales, np.zeros(corners.size, np.float32), flat))
 
-    advantage, pictures = np.zeros(len(corners), np.float32), common_samples(real, plane)
-    add_advantage = (kernel if block in kernel.BLOCKS else reference).add_advantage
+    pictures = common_samples(real, plane)
+    add_advantage = (kernel if block in kernel.BLOCKS else reference).advantage_adder(block, pictures[0].dtype)
     for t in sorted({min(max(anchor + each, 0), len(real) - 1) for each in CHECKED} - {anchor}):
-        add_advantage(block, pictures[anchor], pictures[t], corners, offsets[t], advantage)
-    flat *= (advantage >= 0).repeat(2).astype(np.int32)
+        calls.append(partial(add_advantage, pictures[anchor], pictures[t], corners, offsets[t], advantage))
+    jit.in_series(calls)
+    moves = np.empty((len(corners), 2), np.int32)
+    moves[:, 0] = moves[:, 1] = advantage >= 0
+    flat *= moves.ravel()
     flat += corners.ravel()
-    np.minimum(np.maximum(flat, -block, out=flat), np.tile(np.array(shape, np.int32), len(corners)), out=flat)
+    np.minimum(np.maximum(flat, -block, out=flat), last, out=flat)
     return (offsets if real == list(frames) else offsets[[real.index(frame) for frame in frames]]).swapaxes(0, 1)
+
+
+def _in_pairs(pair: Sequence[int], count: int) -> Origins:
+    values = np.empty(count, np.int32)
+    values[::2], values[1::2] = pair
+    return values
 
 
 @jit.kernel

@@ -130,15 +130,22 @@ def _import_file(path: Path) -> ModuleType:
     return module
 
 
+def shipped_folder() -> Path:
+    """That of the presets: in the package, or beside it in a checkout."""
+    package = Path(__file__).parent.parent
+    return package / "pipelines" if (package / "pipelines").is_dir() else package.parent / "pipelines"
+
+
 def load_registry(files: Iterable[str | Path] = ()) -> Registry:
     """Load every installed plugin, and then these single files. A broken plugin spoils no other."""
     registry = Registry()
-    package = Path(__file__).parent.parent
-    in_wheel = package / "pipelines"
-    registry.add_pipelines(in_wheel if in_wheel.is_dir() else package.parent / "pipelines")
+    registry.add_pipelines(shipped_folder())
+    entries = entry_points(group="vidfilt")
+    # Each look at a package's name or version would parse its description again.
+    packages = {dist: dist.metadata for dist in {entry.dist for entry in entries} if dist}
     # Built-in plugins go first, so that a stranger's cannot take their names.
-    for entry in sorted(entry_points(group="vidfilt"), key=lambda e: (not e.dist or e.dist.name != "vidfilt", e.name)):
-        registry._load(entry.name, entry.dist.version if entry.dist else "", entry.load)
+    for entry in sorted(entries, key=lambda e: (not e.dist or packages[e.dist]["Name"] != "vidfilt", e.name)):
+        registry._load(entry.name, packages[entry.dist]["Version"] if entry.dist else "", entry.load)
     for path in map(Path, files):
         if not path.is_file():
             raise PipelineError(f"{path}: there is no such plugin file.")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from vidfilt import Blocks, Plane, PlaneNoise
 from vidfilt_noise.gauge.bands import SHAPE, sizes
 from vidfilt_noise.gauge.features import BANDS, Place, variances_in
+from vidfilt_noise.ranks import median, quantile
 from vidfilt_noise.sample import BLOCK
 from vidfilt_noise.spectrum import moving_noise
 
@@ -84,7 +85,7 @@ class Evidence:
             & (fast > VISIBLE[0])
             & (variances_in(features[..., Place.LOW_FLUTTER]) > 0.3 * fast)  # in most cells and frames, unlike rain
             & (features[..., Place.RUNS] < DRAWN)  # unlike print
-            & (self._ratios < LOST * np.quantile(self._ratios, 0.1))
+            & (self._ratios < LOST * quantile(self._ratios, 0.1))
         )
 
     @property
@@ -97,7 +98,7 @@ class Evidence:
         """A factor on the variance. Noise with heavy tails gets past a threshold that would stop Gaussian noise."""
         if not self.plain.any():
             return 1.0
-        factor = np.interp(np.median(self.features[..., Place.PEAKS][self.plain]), LUMPY, (1, 1.3))
+        factor = np.interp(median(self.features[..., Place.PEAKS][self.plain]), LUMPY, (1, 1.3))
         return float(factor ** np.interp(self.plain.mean(), ENOUGH, (0, 1)))
 
     def corrections(self) -> Plane:
@@ -105,12 +106,13 @@ class Evidence:
         levels, ratios = self.levels, self._ratios
         ranked = np.argsort(levels, axis=None, kind="stable")
         groups, common = np.array_split(ranked, min(GROUPS, -(-levels.size // 30))), self._shortfall(ranked, ENOUGH, 1)
-        middles = [np.median(levels.flat[each]) for each in groups]
+        middles = [median(levels.flat[each]) for each in groups]
         factors = np.interp(levels, middles, [self._shortfall(each, MOST, common) for each in groups])
 
         # Even in a busy block, the flattest cells hold little but noise, unless they lie in a bar.
         cells = np.maximum(*(variances_in(self.features[..., place]) * share for place, share in FLUTTERS))
-        shown = np.median(sliding_window_view(np.pad(cells, 1, "edge"), (3, 3)), axis=(2, 3)) / self._flutter
+        around = sliding_window_view(np.pad(cells, 1, "edge"), (3, 3)).reshape(*cells.shape, 9)
+        shown = np.sort(around)[..., 4] / self._flutter
         # Coarse noise has few degrees of freedom in a cell.
         slack = CHANCE * min(np.max(self.bands[-1]) / np.min(self.bands[-1]), 1e3) ** 0.07
         limits = np.where(self._expected > VISIBLE[0], np.minimum(shown, ratios * slack), shown.clip(1)) * slack
@@ -120,16 +122,16 @@ class Evidence:
         if not len(plain := sites[self.plain.flat[sites]]):
             return otherwise
         say = np.interp(len(plain) / len(sites), enough, (0, 1))
-        say *= np.interp(np.median(self._fine[..., -1].flat[plain]), VISIBLE, (0, 1))
+        say *= np.interp(median(self._fine[..., -1].flat[plain]), VISIBLE, (0, 1))
         # Noise is in the other sites too, so the quietest of all set a limit.
-        found = min(np.quantile(self._ratios.flat[plain], 0.3), CHANCE**3 * np.quantile(self._ratios.flat[sites], 0.1))
+        found = min(quantile(self._ratios.flat[plain], 0.3), CHANCE**3 * quantile(self._ratios.flat[sites], 0.1))
         return float(found**say * otherwise ** (1 - say))
 
     def quiet_source(self, factors: Plane, blocks: Blocks) -> Plane:
         """More factors. Beside a loud source the gauge reads a quiet one too high, so the rule measures that."""
         flutter = self._flutter * factors
         logs = np.log(flutter + 1e-3)
-        low, high = np.quantile(logs, (0.2, 0.8))
+        low, high = quantile(logs, 0.2), quantile(logs, 0.8)
         say, quiet = np.interp(high - low, SOURCES, (0, self._changing)), np.flatnonzero(logs < (3 * low + high) / 4)
         if not say or len(quiet) < 16:
             return np.ones_like(factors)
@@ -141,7 +143,7 @@ def evenness(noise: PlaneNoise) -> float:
     """1 for noise that is alike all over the picture, at a given brightness, and 0 for noise that is not."""
     if noise.map is None:
         return 0.0
-    low, high = np.log(np.quantile(noise.map, (0.1, 0.9)) + 1e-6)
+    low, high = (np.log(quantile(noise.map, share) + 1e-6) for share in (0.1, 0.9))
     return float(np.interp(high - low, UNEVEN, (1, 0)))
 
 

@@ -10,11 +10,10 @@ import numpy as np
 from vidfilt import Blocks, Format, Frame, Plane, Samples
 from vidfilt_noise.gauge.bands import SHAPE, band_powers, sizes
 from vidfilt_noise.gauge.range import Range
-from vidfilt_noise.sample import BLOCK, CELL, SIDE, cut_patches, tracked
+from vidfilt_noise.sample import BLOCK, CELL, SIDE, batches, cut_patches, tracked
 
 SPACING = 12  # the least between blocks, in pixels
 MAX_BLOCKS = 700, 180  # of the first plane, and of the others
-BATCH = 48  # blocks whose pixels stay in the cache
 FLOOR = 0.02  # of variance. Rounding to whole codes alone gives 0.08
 BANDS = int(np.prod(SHAPE))
 _CELL_MEANS = np.kron(*[np.eye(SIDE).repeat(CELL, axis=0) / CELL] * 2).astype(np.float32)  # [pixel, cell]
@@ -66,13 +65,7 @@ class Sites:
 
     def patches(self, planes: Sequence[Samples]) -> Iterator[Plane]:
         """Batches of [block, frame, y, x]."""
-        origins = np.ascontiguousarray(self.blocks.origins.swapaxes(0, 1))
-        for first in range(0, len(self.blocks), BATCH):
-            places = origins[:, first : first + BATCH]
-            patches = np.empty((*places.shape[:2], BLOCK, BLOCK), np.float32)
-            for each in zip(planes, places, patches, strict=True):
-                cut_patches(*each)
-            yield np.ascontiguousarray(patches.swapaxes(0, 1))
+        return (batch.swapaxes(0, 1) for batch in batches(self.blocks, planes))
 
     def features(self, used: Range) -> Plane:
         """[row, column, feature]."""
@@ -92,8 +85,9 @@ class Sites:
             _quantiles(changes, 0, 0.25, 0.5, 1),
         )
         last = np.maximum(np.subtract(blocks.samples[0].shape, BLOCK), 0)
+        outside = (blocks.origins < 0) | (blocks.origins > last)
         facts = (
-            ((blocks.origins < 0) | (blocks.origins > last)).any(axis=2).mean(axis=1),  # time spent over the edge
+            (outside[..., 0] | outside[..., 1]).mean(axis=1),  # time spent over the edge
             np.log1p(np.abs(blocks.origins[:, -1] - blocks.origins[:, 0]).sum(axis=1) / depth),
             *(np.full(len(blocks), value) for value in (is_chroma, depth == 1, depth < 4, np.log2(depth) / 2 - 1)),
         )
@@ -110,7 +104,7 @@ class Sites:
 def _measures(patches: Plane) -> tuple[Plane, ...]:
     """The bands; each cell's texture; its flutter at each moment; each frame's change; and shares of odd pixels."""
     count, depth = patches.shape[:2]
-    shown = patches[:, depth // 2]
+    shown = np.ascontiguousarray(patches[:, depth // 2])
     shares = [
         ((shown < 0.6) | (shown > 254.4)),
         shown[:, 1:] == shown[:, :-1],
@@ -118,7 +112,7 @@ def _measures(patches: Plane) -> tuple[Plane, ...]:
         shown == patches[:, depth // 2 - 1],
         np.abs(shown - np.rint(shown)) > 0.01,
     ]
-    patches = patches - shown.mean(axis=(1, 2))[:, None, None, None]
+    patches = np.subtract(patches, shown.mean(axis=(1, 2))[:, None, None, None], order="C")
     pixels = patches.reshape(count, depth, -1)
     still = pixels.mean(axis=1)
     textures = np.square(still) @ _CELL_MEANS - np.square(still @ _CELL_MEANS)
@@ -129,7 +123,8 @@ def _measures(patches: Plane) -> tuple[Plane, ...]:
     # The plainest sign of a codec, a drawing or rain is a spread of values that is not Gaussian.
     fine = np.square(np.diff(np.diff(shown, axis=1), axis=2)).reshape(count, -1) + np.float32(FLOOR)
     peaks = np.log(fine.mean(axis=1) / np.square(np.sqrt(fine).mean(axis=1)))
-    means = np.column_stack([*(2 * share.mean(axis=(1, 2), dtype=np.float32) for share in shares), peaks])
+    doubled = (share.sum(axis=(1, 2), dtype=np.uint16) * np.float32(2 / share[0].size) for share in shares)
+    means = np.column_stack([*doubled, peaks])
     bands = band_powers(patches).reshape(count, -1)
     bands[:, 0] = 0  # the mean is picture
     return bands, textures.clip(0), flutters, by_frame, means

@@ -6,6 +6,7 @@ The curve carries a reading to the pixels between the sites, which in a large pi
 import numpy as np
 
 from vidfilt import Plane
+from vidfilt_noise.ranks import median
 
 KNOTS = 17
 ROUNDS = 4
@@ -33,6 +34,6 @@ def curve_and_map(levels: Plane, brightness: Plane) -> tuple[Plane, Plane, Plane
         curve = np.linalg.solve(np.einsum("in,nj->ij", weighted, shades) + prior, np.einsum("in,n", weighted, rises))
     factors = np.exp(curve) / np.exp(nearness @ curve).mean()
     places = np.log(shares / (nearness @ factors) + 1e-6)
-    odd = places - np.median(places)
+    odd = places - median(places)
     places = np.exp(places - odd * np.exp(-np.square(odd / (2 * SCATTER))))
     return knots.astype(np.float32), factors.astype(np.float32), places.astype(np.float32)

@@ -7,13 +7,13 @@ the first, and motion the second. Only what both show is put down to noise.
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from vidfilt import Frame, Motion, Plane, Samples, kernel
+from vidfilt import Frame, Motion, Plane, in_series, kernel
 from vidfilt_noise.sample import BLOCK, cut_patches
 
 REACH = 3  # frames on each side of a step
@@ -46,9 +46,13 @@ def paced(scene: Iterator[Frame]) -> Iterator[Frame]:
             yield middle.with_note(own._replace(change=max(each.change for each in (own, *after[:2]) if each)))
 
 
-def gain(now: Signs, then: Sequence[Signs]) -> float:
+def usual(signs: Sequence[Signs]) -> Signs:
+    return Signs(*(sum(each) / len(each) for each in zip(*signs, strict=True)))
+
+
+def gain(now: Signs, then: Signs) -> float:
     """The noise's variance now, against what it was when the gauge read it."""
-    roughness, change = (own - sum(earlier) / len(earlier) for own, *earlier in zip(now, *then, strict=True))
+    roughness, change = now.roughness - then.roughness, now.change - then.change
     agreed = min(roughness, change, key=abs) if roughness * change > 0 else 0.0
     believed = agreed * min(max(abs(agreed) / SLACK - 1, 0), 1)
     return math.exp(min(max(believed, -3), 3))
@@ -67,16 +71,22 @@ def _steps(before: list[Signs], own: Signs, after: list[Signs]) -> bool:
 def _signs(frame: Frame, previous: Frame | None) -> Signs:
     plane = frame.samples[0]
     corners = _corners(plane.shape)
-    here = there = _patches(plane, corners)
+    (here, there), sums = np.empty((2, len(corners), BLOCK, BLOCK), np.float32), np.empty((2, len(corners)), np.float32)
+    calls = [partial(cut_patches, plane, corners, here)]
     if previous:
         if motion := frame.note(Motion):
-            cells = np.minimum((corners + BLOCK // 2) // motion.cell, np.subtract(motion.to_previous.shape[:2], 1))
-            corners = corners + np.rint(motion.to_previous[cells[:, 0], cells[:, 1]]).astype(np.int32)
-        there = _patches(previous.samples[0], corners)
-    sum_squares(here, there, sums := np.empty((2, len(here)), np.float32))
+            vectors = motion.to_previous.take(_cells(plane.shape, motion.cell, motion.to_previous.shape))
+            corners = corners + np.rint(vectors).astype(np.int32)
+        calls.append(partial(cut_patches, previous.samples[0], corners, there))
+    in_series([*calls, partial(sum_squares, here, there if previous else here, sums)])
+    roughnesses, changes = sums.tolist()
     # Bars, whose noise does not follow the gain, are among the smoothest.
-    roughness, change = sums[:, sums[0] > 0.05 * np.sort(sums[0])[len(here) // 2]]
-    return Signs(_low(roughness), _low(change if previous else change[:0]))
+    ordered = sorted(roughnesses)
+    least = 0.05 * ordered[len(ordered) // 2]
+    if ordered[0] <= least:
+        ordered = [each for each in ordered if each > least]
+        changes = [change for each, change in zip(roughnesses, changes, strict=True) if each > least]
+    return Signs(_low(ordered), _low(sorted(changes) if previous else []))
 
 
 @kernel
@@ -101,12 +111,14 @@ def _corners(shape: tuple[int, ...]) -> np.ndarray:
     return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 2).astype(np.int32)
 
 
-def _patches(plane: Samples, corners: np.ndarray) -> Plane:
-    cut_patches(plane, corners, patches := np.empty((len(corners), BLOCK, BLOCK), np.float32))
-    return patches
+@lru_cache(maxsize=4)
+def _cells(shape: tuple[int, ...], cell: int, field: tuple[int, ...]) -> np.ndarray:
+    """Where each patch's vector lies in a flattened field of motion."""
+    rows, columns = np.minimum((_corners(shape) + BLOCK // 2) // cell, np.subtract(field[:2], 1)).T
+    return np.asarray(2 * (rows * field[1] + columns)[:, None] + (0, 1))
 
 
-def _low(variances: Plane) -> float:
+def _low(ordered: Sequence[float]) -> float:
     """The mean logarithm of the lower half, less the lowest few."""
-    lower = np.sort(variances)[len(variances) // 10 : len(variances) // 2 + 1]
-    return float(np.log(lower + 1e-9).sum()) / len(lower) if len(lower) else -20.0
+    lower = ordered[len(ordered) // 10 : len(ordered) // 2 + 1]
+    return sum([math.log(each + 1e-9) for each in lower]) / len(lower) if lower else -20.0

@@ -31,7 +31,7 @@ class Range(NamedTuple):
         )
 
     def brightness(self, values: Plane) -> Plane:
-        return (values - np.float32(self.black)) * np.float32(self.zoom)
+        return values if self == (0, 1) else (values - np.float32(self.black)) * np.float32(self.zoom)
 
     def chroma(self, values: Plane) -> Plane:
-        return (values - np.float32(128)) * np.float32(self.zoom) + np.float32(128)
+        return values if self.zoom == 1 else (values - np.float32(128)) * np.float32(self.zoom) + np.float32(128)

@@ -13,6 +13,7 @@ from vidfilt_noise.gauge.features import Sites
 from vidfilt_noise.gauge.layout import curve_and_map
 from vidfilt_noise.gauge.range import Range
 from vidfilt_noise.gauge.shading import by_brightness
+from vidfilt_noise.ranks import median
 from vidfilt_noise.sample import distinct_frames, holding_gain
 from vidfilt_noise.spectrum import spectrum_estimate
 
@@ -51,12 +52,12 @@ def gauge_estimate(frames: Sequence[Frame], format: Format) -> NoiseProfile:
         bands = np.exp(shape).reshape(SHAPE)
         variance = np.average(bands, weights=sizes(len(used)))
         levels, bands = np.exp(level[0]) * variance, bands / variance
-        doubts = np.full_like(levels, np.exp(np.median(doubt)))
+        doubts = np.full_like(levels, np.exp(median(doubt)))
         spectrum, steep = as_spectrum(bands, len(used)) * held, None
         if len(used) >= MOVING:
             evidence = Evidence(features, levels, bands)
             factors = evidence.corrections()
-            if np.median(factors) > BLIND:
+            if median(factors) > BLIND:
                 return spectrum_estimate(frames, format)
             steep = by_brightness(evidence, sites.blocks, scale, spectrum)
             if scale.zoom == 1:

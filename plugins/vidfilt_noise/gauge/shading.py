@@ -5,6 +5,7 @@ import numpy as np
 from vidfilt import Blocks, Plane, PlaneNoise
 from vidfilt_noise.gauge.check import Evidence
 from vidfilt_noise.gauge.range import Range
+from vidfilt_noise.ranks import groups_of, median, quantile
 from vidfilt_noise.sample import measure_cells
 
 FRESH = 0.4  # the least share of the sites to judge by
@@ -27,22 +28,22 @@ def by_brightness(evidence: Evidence, blocks: Blocks, scale: Range, shape: Plane
     cells = measure_cells(blocks)
     flutter, brightness = cells.flutter[chosen], cells.brightness[chosen]
     shades = scale.brightness(brightness) // SHADE
-    groups = [inside for shade in np.unique(shades) if (inside := shades == shade).sum() >= MIN_CELLS]
+    groups = groups_of(shades, MIN_CELLS)
     if len(groups) < 2:
         return None
-    knots = np.array([np.median(brightness[each]) for each in groups])
-    curve = np.array([np.quantile(flutter[each], 0.35) for each in groups]) * scale.zoom**2  # some cells hold motion
+    knots = np.array([median(brightness[each]) for each in groups])
+    curve = np.array([quantile(flutter[each], 0.35) for each in groups]) * scale.zoom**2  # some cells hold motion
     expected = np.interp(cells.brightness, knots, curve).mean(axis=1) + 1e-3
 
     def misfit(levels: Plane) -> float:
         errors = np.log(shown / (levels.ravel()[chosen] + 1e-3))
-        return float(np.square(errors - np.median(errors)).clip(0, 1).mean())
+        return float(np.square(errors - median(errors)).clip(0, 1).mean())
 
     share = float(np.interp(misfit(expected) / (misfit(evidence.levels) + 1e-6), BETTER, (1, 0)))
     share *= float(np.interp(_spread(expected[chosen]), STEEP, (0, 1)))
-    variance = np.float32(np.median(shown / expected[chosen]) * expected.mean() * evidence.lumpiness)
+    variance = np.float32(median(shown / expected[chosen]) * expected.mean() * evidence.lumpiness)
     return PlaneNoise(shape * variance, tuple(knots.tolist()), tuple((curve / expected.mean()).tolist())), share
 
 
 def _spread(variances: Plane) -> float:
-    return float(np.quantile(variances, 0.97) / np.quantile(variances, 0.1))
+    return float(np.divide(quantile(variances, 0.97), quantile(variances, 0.1)))

@@ -102,7 +102,7 @@ class Engine:
 
         def touch() -> None:
             for shape in set(shapes := format.plane_shapes):
-                for _ in prepare_planes(shape, frames * shapes.count(shape), 1 if format.depth == 8 else 4):
+                for _ in prepare_planes(shape, frames * shapes.count(shape), format._samples.itemsize):
                     if self._closed:
                         return
 

@@ -1,0 +1,70 @@
+"""Holds the denoised frames of an 8-bit source in half the memory while they wait, and in a quarter afterwards."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidfilt import Frame, Plane, Samples, kernel, new_plane
+
+STEPS = np.float32(32)  # to a code value. So the rest reaches four codes beyond black and white
+
+Rest = NDArray[np.int8] | None
+
+
+def is_whole(plane: Samples) -> bool:
+    """Whether bytes hold it exactly. The answer does not depend on how it is held."""
+    if plane.dtype == np.uint8:
+        return True
+    return all(np.array_equal(part, np.rint(part).clip(0, 255)) for part in (plane[0], plane))
+
+
+def packed(frame: Frame, wanted: Sequence[bool]) -> tuple[Frame, list[Rest]]:
+    """The frame with the `wanted` planes rounded to bytes, and what that took from each."""
+    parts = [_split(plane) if each else (plane, None) for plane, each in zip(frame.samples, wanted, strict=False)]
+    return frame.with_planes(plane for plane, _ in parts), [rest for _, rest in parts]
+
+
+def unpacked(frame: Frame, rests: Sequence[Rest]) -> Frame:
+    """With floats in every plane."""
+    return frame.with_planes(map(_joined, frame.samples, rests))
+
+
+def _split(plane: NDArray[Any]) -> tuple[Samples, Rest]:
+    if plane.dtype == np.uint8:
+        return plane, None
+    whole, rest = _bytes(plane.shape), _bytes(plane.shape).view(np.int8)
+    split(plane.ravel(), whole.ravel(), rest.ravel())
+    return whole, rest
+
+
+def _joined(plane: NDArray[Any], rest: Rest) -> Plane:
+    if rest is None:
+        return plane.astype(np.float32, copy=False)
+    join(plane.ravel(), rest.ravel(), (result := new_plane(plane.shape)).ravel())
+    return result
+
+
+def _bytes(shape: tuple[int, ...]) -> NDArray[np.uint8]:
+    count = shape[0] * shape[1]
+    return new_plane((-(-count // 4),)).view(np.uint8)[:count].reshape(shape)
+
+
+@kernel
+def split(plane: Plane, whole: NDArray[np.uint8], rest: NDArray[np.int8]) -> None:
+    for n in range(len(plane)):
+        nearest = _within(np.rint(plane[n]), np.float32(0), np.float32(255))
+        whole[n] = np.int32(nearest)
+        rest[n] = np.int32(_within(np.rint((plane[n] - nearest) * STEPS), np.float32(-127), np.float32(127)))
+
+
+@kernel
+def _within(value: np.float32, low: np.float32, high: np.float32) -> np.float32:
+    return (value if value < high else high) if value > low else low  # NaN too
+
+
+@kernel
+def join(whole: NDArray[np.uint8], rest: NDArray[np.int8], plane: Plane) -> None:
+    for n in range(len(plane)):
+        plane[n] = np.float32(whole[n]) + np.float32(rest[n]) / STEPS

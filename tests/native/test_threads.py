@@ -1,0 +1,71 @@
+"""Work on the job's threads comes back in order, wherever it runs."""
+
+import threading
+import time
+from contextvars import copy_context
+
+import pytest
+
+from vidfilt import in_parallel, parallel
+from vidfilt.native import threads
+from vidfilt.native.errors import Cancelled
+
+
+@pytest.fixture
+def crew():
+    token = threads.current.set(crew := threads.Crew(2))
+    yield crew
+    threads.current.reset(token)
+    crew.stop()
+
+
+def test_the_failure_of_the_first_item_is_raised_and_later_items_are_left(crew):
+    second_failed, begun = threading.Event(), []
+
+    def fail(number):
+        begun.append(number)
+        if number == 0:
+            assert second_failed.wait(30)
+        second_failed.set()
+        raise KeyError(number)
+
+    with pytest.raises(KeyError, match="0"):
+        in_parallel(fail, range(50))
+    assert sorted(begun) == [0, 1]
+
+
+def test_a_long_batch_lets_another_task_in(crew):
+    order, context, busy = [], copy_context(), threading.Barrier(2, timeout=30)
+
+    def work(number):
+        if number == 0:
+            context.run(crew.submit, order.append, "other")
+        if number < 2:
+            busy.wait()
+        time.sleep(0.002)
+        order.append(number)
+        return -number
+
+    assert in_parallel(work, range(60)) == [-number for number in range(60)]
+    assert order.index("other") < 50
+
+
+def test_a_batch_stops_when_its_job_is_cancelled(crew):
+    begun = []
+    with pytest.raises(Cancelled):
+        in_parallel(lambda number: begun.append(number) or crew.cancel(), range(50))
+    assert len(begun) <= 2
+
+
+def test_brief_calls_move_to_the_calling_thread_and_long_ones_back(crew, monkeypatch):
+    own = threading.local()
+    monkeypatch.setattr(time, "perf_counter", lambda: getattr(own, "now", 0.0))
+
+    def work(seconds):
+        own.now = time.perf_counter() + seconds
+        return seconds, threading.current_thread() is threading.main_thread(), threads.current.get()
+
+    costs = [n * 1e-6 for n in range(10)] + [1.0 + n for n in range(5)]
+    results, inline, crews = zip(*parallel(work, costs), strict=True)
+    assert list(results) == costs and not any(crews)
+    assert not inline[0] and all(inline[5:11]) and not any(inline[11:])

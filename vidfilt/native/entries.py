@@ -1,0 +1,107 @@
+"""Loads saved machine code, and calls it through ctypes: one function, or a series of them at one go."""
+
+import ctypes
+import pickle
+import struct
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import Any
+
+from vidfilt.native.kinds import POINTER, Array, Kind, leaves
+
+RESULTS = {"n": None, "b": ctypes.c_bool, "i": ctypes.c_int64, "u": ctypes.c_uint64, "f": ctypes.c_double}
+_engines: list[Any] = []  # they own the code, whose address may be anywhere
+
+
+class _Failure(ctypes.Structure):
+    """How numba's record of an exception begins. A function's last argument is where to put its address."""
+
+    _fields_ = ("pickle", ctypes.c_void_p), ("size", ctypes.c_int32)
+
+
+_FailureAddress = ctypes.POINTER(_Failure)
+_Series = ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.POINTER(_FailureAddress))
+
+
+class Entry:
+    """A compiled function. Calling it lets go of the GIL."""
+
+    def __init__(self, saved: bytes, kinds: Sequence[Kind]) -> None:
+        """`saved` is a letter of `RESULTS`, the function's name and an object file, with a space between each two."""
+        letter, name, code = saved.split(b" ", 2)
+        self.address, self._link = _addresses(code, name.decode(), f"{name.decode()}_link")
+        flat, self._nested = list(leaves(kinds, list)), any(type(each) is list for each in kinds)
+        signature = ctypes.CFUNCTYPE(RESULTS[letter.decode()], *map(_c_type, flat), ctypes.POINTER(_FailureAddress))
+        self._function, self._series = signature(self.address), _Series(self._link)
+        self._arrays = [place for place, kind in enumerate(flat) if isinstance(kind, Array)]
+        self._pack = struct.Struct("=Q" + "".join(map(_word, flat))).pack
+
+    def call(self, *values: Any) -> Any:
+        result = self._function(*(leaves(values, tuple) if self._nested else values), failed := _FailureAddress())
+        if failed:
+            raise _exception(failed)
+        return result
+
+    def record(self, values: Sequence[Any]) -> bytes:
+        """A call as `bare_compiler._link` reads it. It does not keep the arrays alive."""
+        words = list(leaves(values, tuple) if self._nested else values)
+        for place in self._arrays:
+            words[place] = id(words[place])
+        return self._pack(self._link, *words)
+
+
+class Series:
+    """Calls that are made ready beforehand. Each leads straight to the next, so no Python runs between them."""
+
+    def __init__(self, calls: Iterable[tuple[Entry, Sequence[Any]]]) -> None:
+        self._calls = list(calls)
+        self._records = b"".join([entry.record(values) for entry, values in self._calls]) + bytes(8)
+
+    def __call__(self) -> None:
+        if self._calls:
+            self._calls[0][0]._series(self._records, failed := _FailureAddress())
+            if failed:
+                raise _exception(failed)
+
+
+def _exception(failed: Any) -> Any:
+    kind, arguments, *_ = pickle.loads(ctypes.string_at(failed.contents.pickle, failed.contents.size))
+    return kind(*arguments or ())
+
+
+def _addresses(code: bytes, *names: str) -> list[int]:
+    """Each object file has an engine of its own, as the names of its inner functions may recur in another."""
+    from llvmlite import binding
+
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _target().create_target_machine(jit=True))
+    engine.add_object_file(binding.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    _engines.append(engine)
+    if not all(addresses := [engine.get_function_address(name) for name in names]):
+        raise RuntimeError("llvmlite could not load the code that it compiled")
+    return addresses
+
+
+@cache
+def _target() -> Any:
+    from llvmlite import binding
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    return binding.Target.from_triple(binding.get_process_triple())
+
+
+def _c_type(kind: Kind) -> Any:
+    """An array goes as the object itself. Whole numbers go in 64 bits, which every calling convention agrees on."""
+    if isinstance(kind, Array):
+        return ctypes.py_object
+    if kind == POINTER:
+        return ctypes.c_void_p
+    return {"bool": ctypes.c_bool, "float32": ctypes.c_float, "float64": ctypes.c_double}.get(str(kind), ctypes.c_int64)
+
+
+def _word(kind: Kind) -> str:
+    """How `struct` packs it into eight bytes."""
+    if isinstance(kind, Array) or kind in (POINTER, "uint64"):
+        return "Q"
+    return {"bool": "?7x", "float32": "d", "float64": "d"}.get(str(kind), "q")
