@@ -10,7 +10,7 @@ from vidfilt import Frame, Plane, Samples, kernel, new_plane
 
 STEPS = np.float32(32)  # to a code value. So the rest reaches four codes beyond black and white
 
-Rest = NDArray[np.int8] | None
+Rest = NDArray[Any] | None  # in steps
 
 
 def is_whole(plane: Samples) -> bool:
@@ -26,11 +26,6 @@ def packed(frame: Frame, wanted: Sequence[bool]) -> tuple[Frame, list[Rest]]:
     return frame.with_planes(plane for plane, _ in parts), [rest for _, rest in parts]
 
 
-def unpacked(frame: Frame, rests: Sequence[Rest]) -> Frame:
-    """With floats in every plane."""
-    return frame.with_planes(map(_joined, frame.samples, rests))
-
-
 def _split(plane: NDArray[Any]) -> tuple[Samples, Rest]:
     if plane.dtype == np.uint8:
         return plane, None
@@ -39,11 +34,13 @@ def _split(plane: NDArray[Any]) -> tuple[Samples, Rest]:
     return whole, rest
 
 
-def _joined(plane: NDArray[Any], rest: Rest) -> Plane:
+def unpacked(plane: Samples, rest: Rest) -> Plane:
+    """A plane, or some of it, as new floats."""
+    result = new_plane(plane.shape)
     if rest is None:
-        return plane.astype(np.float32, copy=False)
-    join(plane.ravel(), rest.ravel(), (result := new_plane(plane.shape)).ravel())
-    return result
+        result[:] = plane
+        return result
+    return np.add(np.multiply(rest, 1 / STEPS, out=result), plane, out=result)
 
 
 def _bytes(shape: tuple[int, ...]) -> NDArray[np.uint8]:
@@ -62,9 +59,3 @@ def split(plane: Plane, whole: NDArray[np.uint8], rest: NDArray[np.int8]) -> Non
 @kernel
 def _within(value: np.float32, low: np.float32, high: np.float32) -> np.float32:
     return (value if value < high else high) if value > low else low  # NaN too
-
-
-@kernel
-def join(whole: NDArray[np.uint8], rest: NDArray[np.int8], plane: Plane) -> None:
-    for n in range(len(plane)):
-        plane[n] = np.float32(whole[n]) + np.float32(rest[n]) / STEPS

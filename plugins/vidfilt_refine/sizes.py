@@ -48,12 +48,16 @@ def tiles(shape: Sequence[int]) -> list[Tile]:
 
 
 def conformed(planes: Sequence[Samples], subsampling: tuple[int, int]) -> list[Samples]:
-    height, width = padded_shape(planes[0].shape)
-    chroma = (_resized(plane, subsampling, (2, 2), (height // 2, width // 2)) for plane in planes[1:])
-    return [_fitted(planes[0], (height, width)), *chroma]
+    shape = padded_shape(planes[0].shape)
+    return [conformed_plane(plane, number, shape, subsampling) for number, plane in enumerate(planes)]
 
 
-def restored(changes: Sequence[Plane], subsampling: tuple[int, int], like: Sequence[Plane]) -> list[Plane]:
+def conformed_plane(plane: Picture, number: int, shape: Sequence[int], subsampling: tuple[int, int]) -> Picture | Plane:
+    """`shape` is that of the padded luma."""
+    return _resized(plane, subsampling, (2, 2), (shape[0] // 2, shape[1] // 2)) if number else _fitted(plane, shape)
+
+
+def restored(changes: Sequence[Plane], subsampling: tuple[int, int], like: Sequence[Samples]) -> list[Plane]:
     """Undo `conformed`. In chroma of over half the luma's size, the finest detail stays unchanged."""
     chroma = (_resized(change, (2, 2), subsampling, like[1].shape) for change in changes[1:])
     return [_fitted(changes[0], like[0].shape), *chroma]

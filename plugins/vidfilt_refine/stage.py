@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice, starmap
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -48,6 +49,7 @@ class _Origin:
 @dataclass(frozen=True, eq=False)
 class _Work:
     frame: Frame
+    rests: Sequence[Rest]
     shares: Sequence[float]  # of the correction, for each plane
     around: maps.Neighbourhood | None  # None: nothing changes
 
@@ -116,14 +118,16 @@ class Refine(Stage):
 
     def _prepared(self, frames: Sequence[Frame], middle: int, subsampling: tuple[int, int], depth: int) -> _Work:
         origin: _Origin = frames[middle].notes[_Origin]
-        own = unpacked(origin.frame, origin.rests)
+        rests, own = origin.rests.copy(), frames[middle].samples
         origin.rests.clear()
-        frames = list(frames)
-        frames[middle] = frames[middle].with_planes(sizes.conformed(own.planes, subsampling))
+        fitted = [
+            None if each is None else sizes.conformed_plane(each, n, own[0].shape, subsampling)
+            for n, each in enumerate(rests)
+        ]
         if origin.noise:
             sigmas = [plane.sigma for plane in origin.noise.planes]
         else:
-            sigmas = [float(np.std(a - b)) for a, b in zip(origin.noisy, frames[middle].planes, strict=True)]
+            sigmas = [float(np.std(a - b)) for a, b in zip(origin.noisy, map(unpacked, own, fitted), strict=True)]
         highest = max(sigmas) + 1e-6
         gain = float(np.clip(min((DEEP / highest) ** 2, 2 * SURE / highest), 1, 2.0 ** max(depth - 8, 0)))
         shares = [
@@ -131,11 +135,13 @@ class Refine(Stage):
             for strength, sigma in zip(self._strengths, sigmas, strict=False)
         ]
         if not any(shares):
-            return _Work(own, shares, None)
-        noise = readings(origin.noise.planes, frames[middle].planes[0], subsampling) if origin.noise else None
+            return _Work(origin.frame, rests, shares, None)
+        luma = unpacked(own[0], fitted[0])
+        noise = readings(origin.noise.planes, luma, subsampling) if origin.noise else None
         denoised, noisy = [frame.samples for frame in frames], [frame.notes[_Origin].noisy for frame in frames]
-        around = maps.Neighbourhood(denoised, noisy, align(frames, middle), middle, noise, gain)
-        return _Work(own, shares, around)
+        alignments = align([*frames[:middle], frames[middle].with_planes([luma]), *frames[middle + 1 :]], middle)
+        around = maps.Neighbourhood(denoised, noisy, alignments, middle, noise, gain, fitted)
+        return _Work(origin.frame, rests, shares, around)
 
 
 def _mended(
@@ -155,16 +161,17 @@ def _mended(
             yield from ((work, tile, whole) for tile in tiles)
 
     def finished(work: _Work, whole: list[Plane]) -> Frame:
-        if work.around is None:
-            return work.frame
-        planes = work.frame.planes
-        changes = sizes.restored(whole, subsampling, planes)
-        return work.frame.with_planes(
-            np.add(plane, change, out=change) if share else plane
-            for plane, change, share in zip(planes, changes, work.shares, strict=True)
-        )
+        planes = work.frame.samples
+        changes = sizes.restored(whole, subsampling, planes) if work.around else planes
+        return work.frame.with_planes(map(_changed, planes, work.rests, changes, work.shares))
 
     return starmap(finished, islice(parallel(mend, tasks()), len(tiles) - 1, None, len(tiles)))
+
+
+def _changed(plane: Samples, rest: Rest, change: Any, share: float) -> Samples:
+    if rest is not None:
+        plane = unpacked(plane, rest)
+    return np.add(plane, change, out=change) if share else plane
 
 
 def _changes(around: maps.Neighbourhood, tile: sizes.Tile, model: Model) -> list[Plane]:

@@ -3,17 +3,19 @@
 import atexit
 import errno
 import math
+import platform
 import subprocess
 import sys
 from ast import literal_eval
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from vidfilt import in_series, kernel
-from vidfilt.native import bare_compiler, code_store
+from vidfilt.native import bare_compiler, code_store, entries, loading, processor
 from vidfilt.native.clearing import clear
 from vidfilt.pipeline import rehearsal
 from vidfilt.stages.registry import shipped_folder
@@ -41,7 +43,11 @@ def shifted(x):
     return x + SHIFT
 
 
-def test_arrays_of_any_layout_numbers_and_tuples_arrive_whole(compilations):
+@pytest.mark.parametrize("way", ["load_directly", "load_by_llvm"])
+def test_arrays_of_any_layout_numbers_and_tuples_arrive_whole(way, compilations, monkeypatch):
+    if way == "load_directly" and (sys.platform, platform.machine()) != ("linux", "x86_64"):
+        pytest.skip("other systems load by LLVM")
+    monkeypatch.setattr(entries, "load", getattr(loading, way))
     compiled, square = kernel(weighed), np.arange(48, dtype=np.uint8).reshape(6, 8)
     for values in square, square.T, square[::-2, 1::2]:
         found, expected = np.zeros((2, len(values)))
@@ -49,6 +55,18 @@ def test_arrays_of_any_layout_numbers_and_tuples_arrive_whole(compilations):
         assert compiled(*arguments, found) == weighed(values.astype(float), *arguments[1:], expected)
         np.testing.assert_allclose(found, expected, rtol=1e-6)
     assert len(compilations) == 3 and all(compilations)
+
+
+def test_code_that_may_not_be_loaded_directly_is_left_to_llvm(monkeypatch):
+    monkeypatch.setattr(loading, "_c_library", lambda: SimpleNamespace(mprotect=lambda *_: -1))
+    assert kernel(shifted)(1) == 4
+
+
+def test_linux_and_llvm_tell_of_the_same_vectors():
+    if not (told := processor._as_linux_tells()):
+        pytest.skip("only LLVM is asked here")
+    found, expected = (set(each[0].split(",")) for each in (told, processor._as_llvm_tells()))
+    assert not (found ^ expected) & {"+sse2", "+avx", "+avx2", "+fma", "+avx512f"}
 
 
 def test_exceptions_arrive_and_what_allocates_is_left_to_numba(compilations):

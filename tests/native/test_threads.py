@@ -6,9 +6,10 @@ from contextvars import copy_context
 
 import pytest
 
-from vidfilt import in_parallel, parallel
+from vidfilt import FrameFilter, Pipeline, in_parallel, parallel
 from vidfilt.native import threads
 from vidfilt.native.errors import Cancelled
+from vidfilt.testing import moving_scene
 
 
 @pytest.fixture
@@ -69,3 +70,24 @@ def test_brief_calls_move_to_the_calling_thread_and_long_ones_back(crew, monkeyp
     results, inline, crews = zip(*parallel(work, costs), strict=True)
     assert list(results) == costs and not any(crews)
     assert not inline[0] and all(inline[5:11]) and not any(inline[11:])
+
+
+@pytest.mark.parametrize(("side", "count", "alone"), [(64, None, True), (64, 2, False), (160, None, False)])
+def test_tiny_pictures_stay_on_one_thread_unless_more_are_asked_for(side, count, alone, monkeypatch):
+    monkeypatch.setattr("vidfilt.jobs.api.available_cores", lambda: 2)
+    monkeypatch.setattr(threads, "_THRIFTY_SECONDS", 30)
+    used = set()
+
+    class Watched(FrameFilter):
+        def filter(self, frame):
+            used.add(threading.current_thread())
+            return frame
+
+    Pipeline(["decode", Watched()]).run(moving_scene(side, side, 4), threads=count)
+    assert (used == {threading.main_thread()}) == alone
+
+
+def test_long_calls_are_shared_out_however_small_the_pictures(crew):
+    crew.thrifty = True
+    used = in_parallel(lambda _: time.sleep(0.03) or threading.current_thread() is threading.main_thread(), range(4))
+    assert used == [True, False, False, False]

@@ -154,7 +154,7 @@ def test_packing_keeps_a_thirty_second_of_a_code_and_leaves_other_planes_whole()
     plane = np.random.default_rng(0).uniform(-9, 265, (33, 47)).astype(np.float32)
     frame, rests = packing.packed(Frame((plane, plane), 0, 0), [True, False])
     np.testing.assert_array_equal(frame.samples[0], np.rint(plane).clip(0, 255).astype(np.uint8), strict=True)
-    near, exact = packing.unpacked(frame, rests).samples
+    near, exact = map(packing.unpacked, frame.samples, rests)
     np.testing.assert_array_equal(near, np.rint(plane * 32).clip(-127, 255 * 32 + 127) / 32)
     np.testing.assert_array_equal(exact, plane)
     assert [packing.is_whole(each) for each in (frame.planes[0], np.rint(plane), plane.clip(0, 255))] == [1, 0, 0]

@@ -95,6 +95,7 @@ def align(frames: Sequence[Frame], middle: int) -> list[Alignment]:
             carrying = partial(tracking.carry, last.vectors, *last.corner, read_only(field), motion.cell, guesses)
             searching = partial(tracking.search, here, there, guesses, (*corner, *last.corner), tracking.SHORT, found)
             in_series([carrying, searching, partial(tracking.pool, found, sums, vectors)])
+            del there, searching  # so that the next frame's floats take their place
             result[place] = last = Alignment(vectors, corner, (height, width))
     return [result[place] for place in range(len(frames))]
 

@@ -139,6 +139,7 @@ class Pipeline:
             self._registry,
             threads or available_cores(),
             overwrite,
+            _default_threads=threads is None,
         )
         for warning in self._warnings:
             job.warn(warning)

@@ -6,8 +6,6 @@ nothing. Its code is saved as an object file, and later runs load that and call 
 
 import hashlib
 import logging
-import os
-import sys
 import threading
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
@@ -20,6 +18,7 @@ from typing import Any
 from vidfilt.native import code_store
 from vidfilt.native.entries import Entry
 from vidfilt.native.kinds import Kind, fits, kinds_of, sketch
+from vidfilt.native.processor import processor
 
 _COMPILER = "bare.py", "bare_compiler.py", "options.py", "vectors.py"  # all code depends on these
 compiling = threading.RLock()
@@ -102,28 +101,6 @@ def file_digest(path: str | Path) -> str:
         return hashlib.sha256(Path(path).read_bytes()).hexdigest()
     except OSError:  # typed at a prompt
         return ""
-
-
-@cache
-def processor() -> tuple[str, ...]:
-    """The features that numba compiles for, and then all else about the machine that decides the code."""
-    import llvmlite
-    from llvmlite import binding
-
-    try:
-        features = binding.get_host_cpu_features().flatten()
-    except RuntimeError:
-        features = ""
-    told = (f"{name}={value}" for name, value in os.environ.items() if name.startswith("NUMBA_"))
-    settings = sorted(each for each in told if not each.startswith("NUMBA_CACHE_DIR="))
-    machine = binding.get_process_triple(), binding.get_host_cpu_name(), llvmlite.__version__, sys.version
-    return os.environ.get("NUMBA_CPU_FEATURES", features), *machine, *settings
-
-
-def native_lanes() -> int:
-    """How many floats fit a register of the processor that numba compiles for."""
-    enabled = processor()[0].split(",")
-    return 16 if "+avx512f" in enabled else 8 if "+avx" in enabled else 4
 
 
 @cache

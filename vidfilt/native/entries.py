@@ -1,16 +1,15 @@
-"""Loads saved machine code, and calls it through ctypes: one function, or a series of them at one go."""
+"""Calls saved machine code through ctypes: one function, or a series of them at one go."""
 
 import ctypes
 import pickle
 import struct
 from collections.abc import Iterable, Sequence
-from functools import cache
 from typing import Any
 
 from vidfilt.native.kinds import POINTER, Array, Kind, leaves
+from vidfilt.native.loading import load
 
 RESULTS = {"n": None, "b": ctypes.c_bool, "i": ctypes.c_int64, "u": ctypes.c_uint64, "f": ctypes.c_double}
-_engines: list[Any] = []  # they own the code, whose address may be anywhere
 
 
 class _Failure(ctypes.Structure):
@@ -29,7 +28,7 @@ class Entry:
     def __init__(self, saved: bytes, kinds: Sequence[Kind]) -> None:
         """`saved` is a letter of `RESULTS`, the function's name and an object file, with a space between each two."""
         letter, name, code = saved.split(b" ", 2)
-        self.address, self._link = _addresses(code, name.decode(), f"{name.decode()}_link")
+        self.address, self._link = load(code, [name.decode(), f"{name.decode()}_link"])
         flat, self._nested = list(leaves(kinds, list)), any(type(each) is list for each in kinds)
         signature = ctypes.CFUNCTYPE(RESULTS[letter.decode()], *map(_c_type, flat), ctypes.POINTER(_FailureAddress))
         self._function, self._series = signature(self.address), _Series(self._link)
@@ -67,28 +66,6 @@ class Series:
 def _exception(failed: Any) -> Any:
     kind, arguments, *_ = pickle.loads(ctypes.string_at(failed.contents.pickle, failed.contents.size))
     return kind(*arguments or ())
-
-
-def _addresses(code: bytes, *names: str) -> list[int]:
-    """Each object file has an engine of its own, as the names of its inner functions may recur in another."""
-    from llvmlite import binding
-
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _target().create_target_machine(jit=True))
-    engine.add_object_file(binding.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    _engines.append(engine)
-    if not all(addresses := [engine.get_function_address(name) for name in names]):
-        raise RuntimeError("llvmlite could not load the code that it compiled")
-    return addresses
-
-
-@cache
-def _target() -> Any:
-    from llvmlite import binding
-
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    return binding.Target.from_triple(binding.get_process_triple())
 
 
 def _c_type(kind: Kind) -> Any:

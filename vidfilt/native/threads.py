@@ -19,6 +19,7 @@ R = TypeVar("R")
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 1.0
 _BRIEF_SECONDS, _BRIEF_SHARE = 5e-4, 0.03  # for a call, by itself and against the wait for its item
+_THRIFTY_SECONDS = 0.02
 
 
 def available_cores() -> int:
@@ -31,6 +32,7 @@ class Crew:
     def __init__(self, threads: int) -> None:
         self.threads = threads
         self.backlog_limit: float = float("inf")  # frames that one branch may run ahead of another
+        self.thrifty = False  # the work is mostly Python's, so only calls that prove long are handed to other threads
         self.pool = ThreadPoolExecutor(threads, "vidfilt")
         self.waiting: list[None] = []  # an item for each task that has not begun
         self._stopped = threading.Event()
@@ -112,7 +114,7 @@ def close(items: object) -> None:
 def one_ahead(items: Iterator[T]) -> Iterator[T]:
     """Make each item while the last is being used, if the job has threads to spare."""
     crew = current.get()
-    return crew.read_ahead(items, 1) if crew and crew.threads > 1 else items
+    return crew.read_ahead(items, 1) if crew and crew.threads > 1 and not crew.thrifty else items
 
 
 def parallel(function: Callable[[T], R], items: Iterable[T], ahead: int | None = None) -> Iterator[R]:
@@ -129,7 +131,8 @@ def parallel(function: Callable[[T], R], items: Iterable[T], ahead: int | None =
             yield function(item)
         return
     pending: deque[Future[R]] = deque()
-    costs = deque([math.inf], maxlen=3)  # the seconds of the last calls
+    brief = _THRIFTY_SECONDS if crew.thrifty else _BRIEF_SECONDS
+    costs = deque([0 if crew.thrifty else math.inf], maxlen=3)  # the seconds of the last calls
 
     def timed(item: T) -> R:
         started = time.perf_counter()
@@ -140,7 +143,7 @@ def parallel(function: Callable[[T], R], items: Iterable[T], ahead: int | None =
     asked = time.perf_counter()
     for item in items:
         # Working ahead keeps each result back until the next item comes.
-        if max(costs.copy()) < max(_BRIEF_SECONDS, _BRIEF_SHARE * (time.perf_counter() - asked)):
+        if max(costs.copy()) < max(brief, _BRIEF_SHARE * (time.perf_counter() - asked)):
             while pending:
                 yield pending.popleft().result()
             crew.check()
@@ -162,8 +165,8 @@ def _alone(function: Callable[[T], R], item: T) -> R:
 def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """Call a function on every item, on the job's threads, and return the results in order."""
     work, crew = list(items), current.get()
-    if crew is None or crew.threads == 1:
-        return list(parallel(function, work))
+    if crew is None or crew.threads == 1 or crew.thrifty:
+        return list(parallel(function, work, len(work)))
     batch = _Batch(crew, function, work)
     for first in [crew.submit(_Batch.take, batch) for _ in work[: crew.threads]]:
         future: Future[Any] | None = first

@@ -28,6 +28,7 @@ from vidfilt.stages.surveyor import Surveyor, awaits_survey
 
 MAX_READ_AHEAD = 3
 _FEW_THREADS = 3  # up to here, handing frames and the GIL from thread to thread costs more than it overlaps
+_TINY_PIXELS = 128 * 128  # and up to here it does so on any number of threads
 _LEEWAY = 3  # times its context that a stage may read ahead, as one does that works in long steps
 
 Watcher = Callable[[Wire, Iterator[Frame]], Iterator[Frame]]  # wraps the frames that each stage gives
@@ -68,6 +69,7 @@ def wired(nodes: Sequence[Node], job: Job, watcher: Watcher | None = None, brief
     A `brief` job is one of many in a row, which reuse each other's memory.
     """
     crew, context = threads.Crew(job.threads), copy_context()
+    crew.thrifty = job._default_threads
     context.run(threads.current.set, crew)
 
     def frames(source: Iterator[Frame]) -> Iterator[Frame]:
@@ -167,11 +169,12 @@ class _Wiring:
         first = wire.output == next(port.name for port in node.outputs if self.readers[Wire(wire.node, port.name)])
         held = node.stage.frames_held if first and not idle else 1
         self.held += [Holding(node.label, held, part.format) for part in parts]
+        self.crew.thrifty &= parts[0].format.width * parts[0].format.height <= _TINY_PIXELS
         if isinstance(parts[0], Clip) and not idle:
             frames = [self._checked(node, clip) for clip in parts]
             if self.watcher and wire.node not in self.spared:
                 frames[0] = self.watcher(wire, frames[0])
-            if self.job.threads > (_FEW_THREADS if node.stage.shares_thread else 1):
+            if not self.crew.thrifty and self.job.threads > (_FEW_THREADS if node.stage.shares_thread else 1):
                 frames = [self.crew.read_ahead(each, depth) for each in frames]
             parts = [Clip(clip.format, each) for clip, each in zip(parts, frames, strict=True)]
         self.streams[wire] = [_Stream(each, whole) for each in zip(*(part.fork(count) for part in parts), strict=True)]

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from vidfilt.core.planes import Plane, Samples, new_plane
 from vidfilt.native import jit
-from vidfilt.native.bare import Bare, file_digest, native_lanes
+from vidfilt.native.bare import Bare, file_digest
 from vidfilt.native.kinds import Array, Kind
+from vidfilt.native.processor import native_lanes
 from vidfilt.spectral import loops
 from vidfilt.spectral.rules import Gain, compile_rule
 from vidfilt.spectral.transform import Origins, Transform

@@ -57,6 +57,7 @@ class Job:
     _durable: bool = False  # a later run will trust its outputs, so they reach the disk before they get their names
     _log: Callable[[str], None] = log.warning
     _partial: bool = False  # a segment, a survey or a preview, which writes nothing that sums up the whole
+    _default_threads: bool = False  # nobody has asked for their number
     _seat: Seat = field(default=Seat(), init=False)
     _inputs: list[str] = field(default_factory=list, init=False)
     _tallies: Tallies = field(default_factory=Tallies, init=False)
