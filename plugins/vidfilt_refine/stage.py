@@ -79,7 +79,7 @@ class Refine(Stage):
 
     @property
     def frames_held(self) -> float:
-        return 2 * self.radius + 1
+        return 1 + self.radius  # they may be bytes
 
     @property
     def _strengths(self) -> list[float]:

@@ -34,11 +34,12 @@ def progress(label: str, quiet: bool) -> Iterator[Progress]:
 
     def log(done: int, total: int | None) -> None:
         nonlocal logged
-        logged = logged if first else time.monotonic()
-        line = status(done, total)
-        if not quiet and time.monotonic() - logged > _LOG_SECONDS:
+        if not first:
             logged = time.monotonic()
-            print(f"{label}: {line}", file=sys.stderr)
+            status(done, total)
+        elif not quiet and time.monotonic() - logged > _LOG_SECONDS:
+            logged = time.monotonic()
+            print(f"{label}: {status(done, total)}", file=sys.stderr)
 
     if quiet or not sys.stderr.isatty():
         yield log

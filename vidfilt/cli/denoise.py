@@ -8,6 +8,9 @@ from vidfilt.cli.options import Common, Destination, Source, complete_pipeline
 from vidfilt.cli.run import JobOptions, configure, execute
 from vidfilt.core.errors import PipelineError
 
+_PRESETS = "fast", "balanced", "best"
+_NOT_IN_PRESETS = "basic", "ffmpeg", "hermite", "metrics", "onnx", "tv"  # plugins that it is quicker not to load
+
 Flag = str | None  # as typed: the stage that receives it checks it
 GrainTable = Annotated[
     Flag, typer.Option(metavar="FILE", help="Write the removed grain as a film-grain table, for an AV1 encoder.")
@@ -60,7 +63,10 @@ def denoise(
 ) -> None:
     """Remove the noise from a video. It needs no settings."""
     from vidfilt.pipeline.reader import Place
+    from vidfilt.stages.registry import load_plugins
 
+    if denoising.preset in _PRESETS:
+        common.registry = load_plugins(common.plugin or (), _NOT_IN_PRESETS)
     pipeline = configure(denoising.pipeline(common), common, options.settings, denoising.flags | options.flags)
     table = [] if grain_table is None else [{"grain_table": {"path": grain_table}}]
     pipeline = pipeline._watched(["spot_combing", "spot_dust"], table, Place("--grain-table" if table else "denoise"))

@@ -46,7 +46,9 @@ End = Annotated[str | None, typer.Option(metavar="TIME", help="Stop here.")]
 Lossless = Annotated[bool, typer.Option("--lossless", help="Encode without any loss.")]
 Codec = Annotated[str | None, typer.Option(metavar="NAME", help="h264, hevc, av1, vp9, ffv1, prores...")]
 Crf = Annotated[str | None, typer.Option(metavar="N", help="The encoder's quality; lower is better.")]
-Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="By default, one for each core.")]
+Threads = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="By default, one for each core, or one for tiny pictures.")
+]
 Overwrite = Annotated[bool, typer.Option("-y", "--overwrite", help="Replace output that exists.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 

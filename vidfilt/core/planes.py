@@ -4,7 +4,7 @@ import math
 import mmap
 import weakref
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import cycle
 from typing import Any
@@ -65,13 +65,14 @@ def new_array(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     return array
 
 
-def prepare_planes(shape: tuple[int, ...], count: int, sample_bytes: int) -> Iterator[None]:
-    """Touch the memory of planes that a job will need, one at each step, until `count` exist."""
-    room = _room_for(size := sample_bytes * math.prod(shape))
-    while size >= _POOLED_BYTES and _mapped[room] < count:
-        np.frombuffer(memory := _map(room), np.uint8, size, memory.start)[:: mmap.PAGESIZE] = 0
-        _spare[room].append(memory)
-        yield
+def prepare_planes(shapes: Sequence[tuple[int, ...]], frames: int, sample_bytes: int) -> Iterator[None]:
+    """Touch the memory of planes that a job will need, one at each step, until there are enough for some frames."""
+    for shape, each in Counter(shapes).items():
+        room = _room_for(size := sample_bytes * math.prod(shape))
+        while size >= _POOLED_BYTES and _mapped[room] < each * frames:
+            np.frombuffer(memory := _map(room), np.uint8, size, memory.start)[:: mmap.PAGESIZE] = 0
+            _spare[room].append(memory)
+            yield
 
 
 def _room_for(size: int) -> int:

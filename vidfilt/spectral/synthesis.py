@@ -57,15 +57,14 @@ class Synthesis:
 
     def prepare_memory(self) -> None:
         """Fresh pages are slow to come by, and a core is idle until the first blocks are placed."""
-        crew, shapes = threads.current.get(), self.format.plane_shapes
+        crew = threads.current.get()
         if crew and crew.threads > 1 and not self.focus:
-            frames = min(self.transform.depth, self.format.frame_count or 1)
 
-            def touch(shape: tuple[int, int]) -> None:
-                for _ in prepare_planes(shape, frames, 4):
+            def touch(frames: int) -> None:
+                for _ in prepare_planes(self.format.plane_shapes, frames, 4):
                     crew.check()
 
-            crew.submit(touch, shapes[0])
+            crew.submit(touch, min(self.transform.depth, self.format.frame_count or 1))
 
     def run(self, scene: Iterator[Frame]) -> Iterator[Frame]:
         canvases: dict[Frame, list[Canvas]] = {}

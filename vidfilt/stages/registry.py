@@ -3,7 +3,7 @@
 import importlib.util
 import logging
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -138,14 +138,21 @@ def shipped_folder() -> Path:
 
 def load_registry(files: Iterable[str | Path] = ()) -> Registry:
     """Load every installed plugin, and then these single files. A broken plugin spoils no other."""
+    return load_plugins(files)
+
+
+def load_plugins(files: Iterable[str | Path], unneeded: Collection[str] = ()) -> Registry:
+    """The built-in plugins that are `unneeded` are left out, unless there is another's plugin that might use them."""
     registry = Registry()
     registry.add_pipelines(shipped_folder())
     entries = entry_points(group="vidfilt")
     # Each look at a package's name or version would parse its description again.
     packages = {dist: dist.metadata for dist in {entry.dist for entry in entries} if dist}
+    foreign = [entry for entry in entries if not entry.dist or packages[entry.dist]["Name"] != "vidfilt"]
     # Built-in plugins go first, so that a stranger's cannot take their names.
-    for entry in sorted(entries, key=lambda e: (not e.dist or packages[e.dist]["Name"] != "vidfilt", e.name)):
-        registry._load(entry.name, packages[entry.dist]["Version"] if entry.dist else "", entry.load)
+    for entry in sorted(entries, key=lambda each: (each in foreign, each.name)):
+        if foreign or files or entry.name not in unneeded:
+            registry._load(entry.name, packages[entry.dist]["Version"] if entry.dist else "", entry.load)
     for path in map(Path, files):
         if not path.is_file():
             raise PipelineError(f"{path}: there is no such plugin file.")

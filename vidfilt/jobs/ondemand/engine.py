@@ -101,10 +101,9 @@ class Engine:
         """Touch memory meanwhile. Fresh pages are a quarter of the cost of the first frames, and a core is idle now."""
 
         def touch() -> None:
-            for shape in set(shapes := format.plane_shapes):
-                for _ in prepare_planes(shape, frames * shapes.count(shape), format._samples.itemsize):
-                    if self._closed:
-                        return
+            for _ in prepare_planes(format.plane_shapes, frames, format._samples.itemsize):
+                if self._closed:
+                    return
 
         threading.Thread(target=touch, name="vidfilt-memory", daemon=True).start()
 

@@ -44,17 +44,19 @@ class Watch:
         return "top" if filtered(self._selector, picture) else "bottom"
 
     def check(self, each: Decoded, time: Fraction, format: Format) -> None:
-        picture, label, at = each.picture, self._label, clock(time)
+        picture, label = each.picture, self._label
         if (kind := _kind(picture)) != self._kind:
-            self._once(kind, f"{label} changes to {kind} at {at}. Those frames are rescaled to {format}, as it began.")
+            change = f"{label} changes to {kind} at {clock(time)}"
+            self._once(kind, f"{change}. Those frames are rescaled to {format}, as it began.")
         elif changed := [name for name, tag in read_tags(picture).items() if tag not in (None, self._tags[name])]:
             names = " and ".join(name.removeprefix("full_") for name in changed)
-            self._once("tags", f"the colour {names} of {label} changes at {at}, but the output keeps the first tag.")
+            change = f"the colour {names} of {label} changes at {clock(time)}"
+            self._once("tags", f"{change}, but the output keeps the first tag.")
         if not self._order_declared and (order := self._order(picture)) not in (self._flagged, format.field_order):
             self._once(
                 order,
                 f"{label} turns {'interlaced, ' * (format.field_order == 'progressive')}{_ORDER_WORDS[order]} at "
-                f"{at}, but its field order stays {_ORDER_WORDS[format.field_order]}, as it began. "
+                f"{clock(time)}, but its field order stays {_ORDER_WORDS[format.field_order]}, as it began. "
                 "--field-order declares another, and --start and --end take the parts apart.",
             )
         # The decoder's word costs nothing, but can be some frames early. The picture's own is exact.
@@ -65,7 +67,7 @@ class Watch:
             if abs(new / old - 1) > _SAME_SHAPE:
                 self._once(
                     "aspect",
-                    f"the aspect ratio of {label} changes from {_ratio(old)} to {_ratio(new)} at {at}, but the "
+                    f"the aspect ratio of {label} changes from {_ratio(old)} to {_ratio(new)} at {clock(time)}, but the "
                     "output keeps the first. --start and --end take the parts apart, each in its own shape.",
                 )
 

@@ -13,7 +13,8 @@ import av
 from vidfilt.core.errors import VidfiltError
 from vidfilt.media.read.rates import field_period, nominal_rate
 from vidfilt.media.read.refusals import MAX_PIXELS
-from vidfilt.media.read.source import Source, Taps, packet_time
+from vidfilt.media.read.source import Source, packet_time
+from vidfilt.media.read.taps import Taps
 from vidfilt.media.times import Timeline, clock, fraction
 from vidfilt.native import threads
 

@@ -10,7 +10,8 @@ from vidfilt.media.colour_tags import Hdr10
 from vidfilt.media.read import side_data
 from vidfilt.media.read.decoder import Decoder
 from vidfilt.media.read.headers import DpxTags, Header
-from vidfilt.media.read.source import Source, Taps
+from vidfilt.media.read.source import Source
+from vidfilt.media.read.taps import Taps
 
 _CHROMA_LOCATIONS = (None, "left", "center", "topleft", "top", "bottomleft", "bottom")
 
