@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from vidfilt import Frame, Plane, Samples, kernel, new_plane
 
-STEPS = np.float32(32)  # to a code value. So the rest reaches four codes beyond black and white
+STEPS = np.float32(32)  # to a code value. A plane that goes four codes beyond black or white has its rest as floats
 
 Rest = NDArray[Any] | None  # in steps
 
@@ -30,8 +30,8 @@ def _split(plane: NDArray[Any]) -> tuple[Samples, Rest]:
     if plane.dtype == np.uint8:
         return plane, None
     whole, rest = _bytes(plane.shape), _bytes(plane.shape).view(np.int8)
-    split(plane.ravel(), whole.ravel(), rest.ravel())
-    return whole, rest
+    beyond = split(plane.ravel(), whole.ravel(), rest.ravel())
+    return whole, (plane - whole) * STEPS if beyond else rest
 
 
 def unpacked(plane: Samples, rest: Rest) -> Plane:
@@ -49,11 +49,16 @@ def _bytes(shape: tuple[int, ...]) -> NDArray[np.uint8]:
 
 
 @kernel
-def split(plane: Plane, whole: NDArray[np.uint8], rest: NDArray[np.int8]) -> None:
+def split(plane: Plane, whole: NDArray[np.uint8], rest: NDArray[np.int8]) -> bool:
+    """Gives whether any rest was too large."""
+    beyond = False
     for n in range(len(plane)):
         nearest = _within(np.rint(plane[n]), np.float32(0), np.float32(255))
-        whole[n] = np.int32(nearest)
-        rest[n] = np.int32(_within(np.rint((plane[n] - nearest) * STEPS), np.float32(-127), np.float32(127)))
+        steps = np.rint((plane[n] - nearest) * STEPS)
+        kept = _within(steps, np.float32(-127), np.float32(127))
+        whole[n], rest[n] = np.int32(nearest), np.int32(kept)
+        beyond |= kept != steps
+    return beyond
 
 
 @kernel

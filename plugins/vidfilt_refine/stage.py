@@ -101,7 +101,9 @@ class Refine(Stage):
             if noise and rgb:  # the turn is orthonormal, and mixes the three evenly
                 noise = NoiseProfile(NoiseProfile.mean([NoiseProfile((each,)) for each in noise.planes]).planes * 3)
             whole = format.depth == 8 and all(map(is_whole, noisy.samples))
-            frame, rests = packed(frame, [whole and bool(strength) for strength in self._strengths])
+            sigmas = [each.sigma for each in noise.planes] if noise else [1.0] * 3
+            # Packing rounds a little, so a plane that is to stay as it is keeps its floats.
+            frame, rests = packed(frame, [whole and a * b > 0 for a, b in zip(self._strengths, sigmas, strict=False)])
             planes, others = (sizes.conformed(each.samples, format.subsampling) for each in (frame, noisy))
             return frame.with_planes(planes).with_note(_Origin(frame, rests, others, noise))
 

@@ -64,7 +64,7 @@ def test_redirected_text_is_utf_8_whatever_the_locale():
 
 def test_arguments_are_never_expanded_as_wildcards(monkeypatch):
     given = {}
-    monkeypatch.setattr(commands, "_app", lambda _: lambda **options: given.update(options))
+    monkeypatch.setattr(commands, "app", lambda **options: given.update(options))
     for name in ("process.guard_streams", "process.catch_signals", "start.collect_seldom", "start.share_heaps"):
         monkeypatch.setattr(f"vidfilt.cli.{name}", lambda *_: None)
     commands.main()

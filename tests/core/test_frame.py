@@ -82,3 +82,13 @@ def test_a_plane_is_reused_only_when_its_last_view_is_gone(shape):
     assert (other := new_plane(shape)).base is not memory and not np.shares_memory(other, view)
     del view
     assert new_plane(shape).base is memory
+
+
+@pytest.mark.parametrize("slots", [False, True])
+def test_a_subclass_may_declare_planes_again_and_gets_floats(slots):
+    @dataclasses.dataclass(frozen=True, slots=slots)
+    class Own(Frame):
+        planes: tuple
+
+    planes = Own([np.ones((2, 2), np.uint8)], Fraction(0), 0).planes
+    assert (type(planes), planes[0].dtype, planes[0].flags.writeable) == (tuple, np.float32, False)

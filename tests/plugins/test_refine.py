@@ -151,13 +151,25 @@ def test_tiles_are_alike_and_keep_each_pixel_once_away_from_their_rims(tile, mon
 
 
 def test_packing_keeps_a_thirty_second_of_a_code_and_leaves_other_planes_whole():
-    plane = np.random.default_rng(0).uniform(-9, 265, (33, 47)).astype(np.float32)
+    plane = np.random.default_rng(0).uniform(-3, 258, (33, 47)).astype(np.float32)
     frame, rests = packing.packed(Frame((plane, plane), 0, 0), [True, False])
     np.testing.assert_array_equal(frame.samples[0], np.rint(plane).clip(0, 255).astype(np.uint8), strict=True)
     near, exact = map(packing.unpacked, frame.samples, rests)
-    np.testing.assert_array_equal(near, np.rint(plane * 32).clip(-127, 255 * 32 + 127) / 32)
+    np.testing.assert_array_equal(near, np.rint(plane * 32) / 32)
     np.testing.assert_array_equal(exact, plane)
     assert [packing.is_whole(each) for each in (frame.planes[0], np.rint(plane), plane.clip(0, 255))] == [1, 0, 0]
+
+
+def test_packing_clips_nothing():
+    plane = np.array([[-20.5, 3.25, 300]], np.float32)
+    frame, [rest] = packing.packed(Frame((plane,), 0, 0), [True])
+    np.testing.assert_array_equal(packing.unpacked(frame.samples[0], rest), plane)
+
+
+def test_without_noise_a_smoothed_8_bit_clip_passes_to_the_bit():
+    frames = frames_of(np.rint(scene(48, 32, 3)).clip(0, 255))
+    stages = {"estimate_noise": {"sigma": 0}}, "gaussian"
+    np.testing.assert_array_equal(stack(run([*stages, "refine"], frames)), stack(run([*stages], frames)))
 
 
 def test_it_keeps_the_rules():

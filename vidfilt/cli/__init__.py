@@ -49,9 +49,10 @@ def _app(commands: Iterable[str] = _COMMANDS) -> typer.Typer:
 
 
 def __getattr__(name: str) -> typer.Typer:
+    """`app` has every command. A run that names one is spared building the others."""
     if name != "app":
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    return _app()
+    return globals().setdefault("app", _app())  # type: ignore[no-any-return]
 
 
 def main() -> None:
@@ -64,7 +65,8 @@ def main() -> None:
     process.guard_streams()
     try:
         process.catch_signals()
+        app = globals().get("app") or _app(named or _COMMANDS)
         # Expanded, `clip[1].mp4` would stand for clip1.mp4, as an input or as an output.
-        _app(named or _COMMANDS)(prog_name="vidfilt", windows_expand_args=False)
+        app(prog_name="vidfilt", windows_expand_args=False)
     except KeyboardInterrupt as interrupt:
         sys.exit(process.status_after(interrupt))

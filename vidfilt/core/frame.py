@@ -105,7 +105,8 @@ class Frame:
     notes: Mapping[type, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        vars(self)["planes"] = _held(self.samples) if type(self) is Frame else tuple(map(read_only, self.planes))
+        held = _held(self.samples) if type(self) is Frame else tuple(map(read_only, self.planes))
+        object.__setattr__(self, "planes", held)
         if self.alpha is not None:
             object.__setattr__(self, "alpha", read_only(self.alpha))
 
@@ -169,10 +170,18 @@ def _held(planes: Iterable[ArrayLike]) -> tuple[Samples, ...]:
     return kind(held)
 
 
-def _planes_of(frame: Frame) -> tuple[Plane, ...]:
-    held = frame.__dict__["planes"]
-    return held.floats() if type(held) is _Bytes else held
+class _Planes:
+    """`Frame.planes`. The class itself seems to lack it, or a dataclass would take it for the field's default."""
+
+    def __get__(self, frame: Frame | None, owner: object = None) -> tuple[Plane, ...]:
+        if frame is None or "planes" not in frame.__dict__:
+            raise AttributeError("planes")
+        held = frame.__dict__["planes"]
+        return held.floats() if type(held) is _Bytes else held
+
+    def __set__(self, frame: Frame, planes: object) -> None:
+        frame.__dict__["planes"] = planes
 
 
-if not TYPE_CHECKING:  # only now, or the dataclass would take it for the field's default
-    Frame.planes = property(_planes_of, lambda frame, planes: frame.__dict__.update(planes=planes))
+if not TYPE_CHECKING:
+    Frame.planes = _Planes()

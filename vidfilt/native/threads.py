@@ -165,16 +165,24 @@ def _alone(function: Callable[[T], R], item: T) -> R:
 def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """Call a function on every item, on the job's threads, and return the results in order."""
     work, crew = list(items), current.get()
-    if crew is None or crew.threads == 1 or crew.thrifty:
-        return list(parallel(function, work, len(work)))
-    batch = _Batch(crew, function, work)
-    for first in [crew.submit(_Batch.take, batch) for _ in work[: crew.threads]]:
+    if crew is None or crew.threads == 1:
+        return list(parallel(function, work))
+    done: list[R] = []
+    started = time.perf_counter()
+    while crew.thrifty and len(done) < len(work) and time.perf_counter() - started < _THRIFTY_SECONDS:
+        crew.check()
+        done.append(copy_context().run(_alone, function, work[len(done)]))
+    batch = _Batch(crew, function, rest := work[len(done) :])
+    for first in [crew.submit(_Batch.take, batch) for _ in rest[: crew.threads]]:
         future: Future[Any] | None = first
         while future:
             future = future.result()
     if batch.failures:
-        raise batch.failures[min(batch.failures)]
-    return [batch.results[place] for place in range(len(work))]
+        try:
+            raise batch.failures[min(batch.failures)]
+        finally:
+            batch.failures.clear()  # their tracebacks lead back to the batch, which holds frames
+    return done + [batch.results[place] for place in range(len(rest))]
 
 
 class _Batch(Generic[T, R]):

@@ -46,7 +46,7 @@ def _kind(written: Any) -> Kind:
 def rehearse(listing: Path, stages: frozenset[str], samples: str, cores: int) -> None:
     if not Path(sys.executable or "").name.lower().startswith("python"):  # embedded in another program
         return
-    with suppress(OSError, AttributeError):  # a list that is out of date costs time, and nothing else
+    with suppress(Exception):  # a list that is out of date costs time, and nothing else
         lines = listing.read_text("utf-8").splitlines()
         listed = {line: Listed(*ast.literal_eval(line)) for line in lines}
         missing = [

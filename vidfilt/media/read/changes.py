@@ -67,8 +67,8 @@ class Watch:
             if abs(new / old - 1) > _SAME_SHAPE:
                 self._once(
                     "aspect",
-                    f"the aspect ratio of {label} changes from {_ratio(old)} to {_ratio(new)} at {clock(time)}, but the "
-                    "output keeps the first. --start and --end take the parts apart, each in its own shape.",
+                    f"the aspect ratio of {label} changes from {_ratio(old)} to {_ratio(new)} at {clock(time)}, but "
+                    "the output keeps the first. --start and --end take the parts apart, each in its own shape.",
                 )
 
     def _once(self, topic: str, words: str) -> None:
