@@ -79,7 +79,7 @@ def match(
                 height, width = min(y + reach, last_y) + 1 - top, min(x + reach, last_x) + 1 - left
                 for down in range(height):
                     for across in range(width):
-                        error = simd.load(guide, slot, top + down, left + across) - reference
+                        error = reference - simd.load(guide, slot, top + down, left + across)
                         distances[np.uintp(down * width + across)] = simd.total(error * error) + toll
                 centre = (y - top) * width + x - left
                 distances[centre] = max(distances[centre] - toll, np.float32(0))

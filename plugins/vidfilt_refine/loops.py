@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from vidfilt import Plane, kernel, new_plane
+from vidfilt import Plane, kernel, new_plane, routines
 
+rows = routines("vidfilt_refine.rows")
+
+LANES = 8
 FAR, NEAR, OWN = np.float32(0.14), np.float32(0.23), np.float32(0.26)  # the taps of a blur of about 1.3 pixels
 TOGETHER = 4  # neighbours that are gathered in one pass, while a row of the sums is in the cache
 LIMIT = np.float32(6)  # no input of the network goes beyond this
@@ -26,27 +29,17 @@ def doubled(plane: Plane) -> Plane:
 
 
 @kernel
-def smooth_line(line: Plane, result: Plane) -> None:
-    """`line` has two places to spare at each end."""
-    width = len(result)
-    line[0] = line[1] = line[2]
-    line[width + 3] = line[width + 2] = line[width + 1]
-    for x in range(width):
-        result[x] = FAR * (line[x] + line[x + 4]) + NEAR * (line[x + 1] + line[x + 3]) + OWN * line[x + 2]
-
-
-@kernel
-def rows_around(y: int, height: int) -> tuple[int, int, int, int]:
-    return max(y - 2, 0), max(y - 1, 0), min(y + 1, height - 1), min(y + 2, height - 1)
-
-
-@kernel
 def smooth(plane: Plane, line: Plane, result: Plane) -> None:
-    for y in range(plane.shape[0]):
-        a, b, c, d = rows_around(y, plane.shape[0])
-        for x in range(plane.shape[1]):
+    """`line` has two places to spare at each end."""
+    height, width = plane.shape
+    for y in range(height):
+        a, b, c, d = max(y - 2, 0), max(y - 1, 0), min(y + 1, height - 1), min(y + 2, height - 1)
+        for x in range(width):
             line[x + 2] = FAR * (plane[a, x] + plane[d, x]) + NEAR * (plane[b, x] + plane[c, x]) + OWN * plane[y, x]
-        smooth_line(line, result[y])
+        line[0] = line[1] = line[2]
+        line[width + 3] = line[width + 2] = line[width + 1]
+        for x in range(width):
+            result[y, x] = FAR * (line[x] + line[x + 4]) + NEAR * (line[x + 1] + line[x + 3]) + OWN * line[x + 2]
 
 
 @kernel
@@ -76,38 +69,36 @@ def gather(here: Plane, others: Plane, tolerances: Plane, fits: Plane, leads: bo
     A weight falls as the denoised frames differ by more than its tolerance. The plane that `leads` writes how well
     each fits to `fits`, at half its size, and the other planes' weights are multiplied by that.
     """
-    gather_rows(here, others, tolerances, fits, leads, np.ones((4, here.shape[1] + 4), np.float32), sums)
+    lines = np.zeros((3 + 5 * len(others), here.shape[1] + 4), np.float32)
+    gather_rows(here, others, tolerances, fits, leads, lines, sums)
 
 
 @kernel
 def gather_rows(
     here: Plane, others: Plane, tolerances: Plane, fits: Plane, leads: bool, lines: Plane, sums: Plane
 ) -> None:
+    """`lines` is room for three rows, and then for the last five rows of each neighbour's squared differences."""
     height, width = here.shape
-    line, mismatch, roots, ones = lines[0], lines[1][:width], lines[2], lines[3][:width]
-    for y in range(height):
-        a, b, c, d = rows_around(y, height)
+    line, roots, ones, whole = lines[0], lines[1], lines[2], width - width % LANES
+    for x in range(width):
+        ones[x] = 1
+    for y in range(-4, height):  # the first four only fill the five rows
+        ahead = min(max(y + 2, 0), height - 1)
         for n in range(len(others)):
-            there, noisy, fit = others[n, 0], others[n, 1], fits[n]
-            for x in range(width):
-                far = (here[a, x] - there[a, x]) ** 2 + (here[d, x] - there[d, x]) ** 2
-                near = (here[b, x] - there[b, x]) ** 2 + (here[c, x] - there[c, x]) ** 2
-                line[x + 2] = FAR * far + NEAR * near + OWN * (here[y, x] - there[y, x]) ** 2
-            smooth_line(line, mismatch)
-            shares = ones if leads else fit[y]
-            for x in range(width):
-                root = tolerances[0, y, x] / (tolerances[0, y, x] + mismatch[x])
-                weight = root * root * shares[x]
-                sums[0, y, x] += weight
-                sums[1, y, x] += weight * (noisy[y, x] - there[y, x])
-            for x in range(width):
-                roots[x] = root = tolerances[1, y, x] / (tolerances[1, y, x] + mismatch[x])
-                weight, removed, change = root * root * shares[x], noisy[y, x] - there[y, x], there[y, x] - here[y, x]
-                sums[2, y, x] += weight
-                sums[3, y, x] += weight * removed
-                sums[4, y, x] += weight * change
+            own, there, at = here[ahead], others[n, 0, ahead], 3 + 5 * n
+            a, b, c = lines[at + (y + 5) % 5], lines[at + (y + 6) % 5], lines[at + (y + 7) % 5]
+            d, e = lines[at + (y + 8) % 5], lines[at + (y + 9) % 5]
+            rows.compare(0, whole, own, there, a, b, c, d, e, line)
+            rows.compare_singly(whole, width - whole, own, there, a, b, c, d, e, line)
+            if y < 0:
+                continue
+            line[0] = line[1] = line[2]
+            line[width + 3] = line[width + 2] = line[width + 1]
+            own, there, noisy, shares = here[y], others[n, 0, y], others[n, 1, y], ones if leads else fits[n, y]
+            rows.weigh(0, whole, y, tolerances, sums, line, own, there, noisy, shares, roots)
+            rows.weigh_singly(whole, width - whole, y, tolerances, sums, line, own, there, noisy, shares, roots)
             for x in range(width // 2 if leads and y % 2 else 0):
-                fit[y // 2, x] = (roots[2 * x] + roots[2 * x + 1]) * np.float32(0.5)
+                fits[n, y // 2, x] = (roots[2 * x] + roots[2 * x + 1]) * np.float32(0.5)
 
 
 @kernel

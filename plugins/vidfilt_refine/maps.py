@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from vidfilt import Alignment, Plane, Samples, new_plane, warp_all
 from vidfilt_refine.loops import TOGETHER, doubled, fold, gather, halved, smoothed
 from vidfilt_refine.noise import Reading
-from vidfilt_refine.packing import Rest, unpacked
+from vidfilt_refine.packing import Steps, with_steps
 from vidfilt_refine.sizes import Area, halved_area
 
 FINE = 8  # maps of each plane that have its full size
@@ -36,7 +36,7 @@ class Neighbourhood:
     middle: int
     noise: Sequence[Reading] | None  # for each plane of the middle frame
     gain: float = 1  # the frames are shown as if they were amplified by this
-    rests: Sequence[Rest] = (None, None, None)  # of the middle frame's denoised planes, if those are packed
+    steps: Sequence[Steps] = (None, None, None)  # of the middle frame's denoised planes, if those are packed
 
 
 def inputs(around: Neighbourhood, area: Area) -> tuple[Plane, list[Plane]]:
@@ -78,9 +78,9 @@ def inputs(around: Neighbourhood, area: Area) -> tuple[Plane, list[Plane]]:
 class _PlaneMaps:
     def __init__(self, around: Neighbourhood, number: int, area: Area, fine: Plane, broad: Plane) -> None:
         self.around, self.number, self.area, self.fine, self.broad = around, number, area, fine, broad
-        rest = around.rests[number]
-        self.here = unpacked(around.denoised[around.middle][number][area], None if rest is None else rest[area])
-        self.noisy = unpacked(around.noisy[around.middle][number][area], None)
+        steps = around.steps[number]
+        self.here = with_steps(around.denoised[around.middle][number][area], None if steps is None else steps[area])
+        self.noisy = with_steps(around.noisy[around.middle][number][area], None)
         removed, soft = self.noisy - self.here, smoothed(self.here)
         detail, power = self.here - soft, around.gain**2
         contrast = smoothed(halved(detail * detail))
@@ -99,7 +99,9 @@ class _PlaneMaps:
 
         self._write(4, removed, self.sigma, 1)
         self._write(5, detail, doubled(np.sqrt(contrast + 0.05 * doubt)), 1.2)
-        fine[6:] = 0
+        for adjacent, place in (6, around.middle - 1), (7, around.middle + 1):
+            if not 0 <= place < len(around.denoised):
+                fine[adjacent] = 0
         small = halved(soft)
         coarse = small - doubled(smoothed(halved(small)))
         self._write_broad(0, 4 * coarse / (np.sqrt(doubt) + np.abs(coarse)))

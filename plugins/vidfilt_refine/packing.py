@@ -1,16 +1,25 @@
 """Holds the denoised frames of an 8-bit source in half the memory while they wait, and in a quarter afterwards."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vidfilt import Frame, Plane, Samples, kernel, new_plane
 
-STEPS = np.float32(32)  # to a code value. A plane that goes four codes beyond black or white has its rest as floats
+STEPS = np.float32(32)  # to a code value
+MOST = np.float32(127)  # steps
 
-Rest = NDArray[Any] | None  # in steps
+Steps = NDArray[Any] | None
+
+
+class Rest(NamedTuple):
+    """What rounding to bytes took from a plane."""
+
+    steps: NDArray[np.int8]
+    places: NDArray[np.intp]  # of the few pixels that lie further beyond black or white than steps can count
+    values: Plane
 
 
 def is_whole(plane: Samples) -> bool:
@@ -20,27 +29,35 @@ def is_whole(plane: Samples) -> bool:
     return all(np.array_equal(part, np.rint(part).clip(0, 255)) for part in (plane[0], plane))
 
 
-def packed(frame: Frame, wanted: Sequence[bool]) -> tuple[Frame, list[Rest]]:
+def packed(frame: Frame, wanted: Sequence[bool]) -> tuple[Frame, list[Rest | None]]:
     """The frame with the `wanted` planes rounded to bytes, and what that took from each."""
     parts = [_split(plane) if each else (plane, None) for plane, each in zip(frame.samples, wanted, strict=False)]
     return frame.with_planes(plane for plane, _ in parts), [rest for _, rest in parts]
 
 
-def _split(plane: NDArray[Any]) -> tuple[Samples, Rest]:
+def _split(plane: NDArray[Any]) -> tuple[Samples, Rest | None]:
     if plane.dtype == np.uint8:
         return plane, None
-    whole, rest = _bytes(plane.shape), _bytes(plane.shape).view(np.int8)
-    beyond = split(plane.ravel(), whole.ravel(), rest.ravel())
-    return whole, (plane - whole) * STEPS if beyond else rest
+    whole, steps = _bytes(plane.shape), _bytes(plane.shape).view(np.int8)
+    split(plane.ravel(), whole.ravel(), steps.ravel())
+    places = np.flatnonzero(np.abs(steps) == int(MOST))
+    return whole, Rest(steps, places, plane.take(places))
 
 
-def unpacked(plane: Samples, rest: Rest) -> Plane:
+def unpacked(plane: Samples, rest: Rest | None) -> Samples:
+    if rest is None:
+        return plane
+    (result := with_steps(plane, rest.steps)).put(rest.places, rest.values)
+    return result
+
+
+def with_steps(plane: Samples, steps: Steps) -> Plane:
     """A plane, or some of it, as new floats."""
     result = new_plane(plane.shape)
-    if rest is None:
+    if steps is None:
         result[:] = plane
         return result
-    return np.add(np.multiply(rest, 1 / STEPS, out=result), plane, out=result)
+    return np.add(np.multiply(steps, 1 / STEPS, out=result), plane, out=result)
 
 
 def _bytes(shape: tuple[int, ...]) -> NDArray[np.uint8]:
@@ -49,16 +66,11 @@ def _bytes(shape: tuple[int, ...]) -> NDArray[np.uint8]:
 
 
 @kernel
-def split(plane: Plane, whole: NDArray[np.uint8], rest: NDArray[np.int8]) -> bool:
-    """Gives whether any rest was too large."""
-    beyond = False
+def split(plane: Plane, whole: NDArray[np.uint8], steps: NDArray[np.int8]) -> None:
     for n in range(len(plane)):
         nearest = _within(np.rint(plane[n]), np.float32(0), np.float32(255))
-        steps = np.rint((plane[n] - nearest) * STEPS)
-        kept = _within(steps, np.float32(-127), np.float32(127))
-        whole[n], rest[n] = np.int32(nearest), np.int32(kept)
-        beyond |= kept != steps
-    return beyond
+        whole[n] = np.int32(nearest)
+        steps[n] = np.int32(_within(np.rint((plane[n] - nearest) * STEPS), -MOST, MOST))
 
 
 @kernel

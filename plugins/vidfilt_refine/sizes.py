@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from itertools import pairwise, product
-from typing import NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vidfilt import Plane, Samples
 
@@ -13,7 +14,7 @@ TILE = 400  # the most pixels that tiles keep on average, along each side
 MARGIN = 32  # pixels round those, which the network only looks at
 
 Area = tuple[slice, slice]
-Picture = TypeVar("Picture", bound=Samples)
+Picture = TypeVar("Picture", bound=NDArray[Any])
 
 
 class Tile(NamedTuple):

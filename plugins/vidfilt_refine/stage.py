@@ -28,7 +28,7 @@ from vidfilt import (
 from vidfilt_refine import maps, sizes
 from vidfilt_refine.loops import blend
 from vidfilt_refine.noise import readings
-from vidfilt_refine.packing import Rest, is_whole, packed, unpacked
+from vidfilt_refine.packing import Rest, is_whole, packed, unpacked, with_steps
 
 MODEL = Path(__file__).with_name("refiner.onnx")
 FAINT = 0.5  # under this sigma a plane's correction fades, so that with no noise nothing changes
@@ -41,7 +41,7 @@ class _Origin:
     """The note on a frame that was brought to the network's sizes."""
 
     frame: Frame  # as `packed` gives it
-    rests: list[Rest]  # until its turn
+    rests: list[Rest | None]  # until its turn
     noisy: Sequence[Samples]
     noise: NoiseProfile | None
 
@@ -49,7 +49,7 @@ class _Origin:
 @dataclass(frozen=True, eq=False)
 class _Work:
     frame: Frame
-    rests: Sequence[Rest]
+    rests: Sequence[Rest | None]
     shares: Sequence[float]  # of the correction, for each plane
     around: maps.Neighbourhood | None  # None: nothing changes
 
@@ -123,13 +123,13 @@ class Refine(Stage):
         rests, own = origin.rests.copy(), frames[middle].samples
         origin.rests.clear()
         fitted = [
-            None if each is None else sizes.conformed_plane(each, n, own[0].shape, subsampling)
+            None if each is None else sizes.conformed_plane(each.steps, n, own[0].shape, subsampling)
             for n, each in enumerate(rests)
         ]
         if origin.noise:
             sigmas = [plane.sigma for plane in origin.noise.planes]
         else:
-            sigmas = [float(np.std(a - b)) for a, b in zip(origin.noisy, map(unpacked, own, fitted), strict=True)]
+            sigmas = [float(np.std(a - b)) for a, b in zip(origin.noisy, map(with_steps, own, fitted), strict=True)]
         highest = max(sigmas) + 1e-6
         gain = float(np.clip(min((DEEP / highest) ** 2, 2 * SURE / highest), 1, 2.0 ** max(depth - 8, 0)))
         shares = [
@@ -138,7 +138,7 @@ class Refine(Stage):
         ]
         if not any(shares):
             return _Work(origin.frame, rests, shares, None)
-        luma = unpacked(own[0], fitted[0])
+        luma = with_steps(own[0], fitted[0])
         noise = readings(origin.noise.planes, luma, subsampling) if origin.noise else None
         denoised, noisy = [frame.samples for frame in frames], [frame.notes[_Origin].noisy for frame in frames]
         alignments = align([*frames[:middle], frames[middle].with_planes([luma]), *frames[middle + 1 :]], middle)
@@ -170,9 +170,8 @@ def _mended(
     return starmap(finished, islice(parallel(mend, tasks()), len(tiles) - 1, None, len(tiles)))
 
 
-def _changed(plane: Samples, rest: Rest, change: Any, share: float) -> Samples:
-    if rest is not None:
-        plane = unpacked(plane, rest)
+def _changed(plane: Samples, rest: Rest | None, change: Any, share: float) -> Samples:
+    plane = unpacked(plane, rest)
     return np.add(plane, change, out=change) if share else plane
 
 
