@@ -6,32 +6,35 @@ four full segments. The picture is as large as this machine filters in about --s
 
 import argparse
 import math
-import resource
+import os
+import sys
 import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from common import VIDFILT, clean_clips, heading, row, timed, write_mosaic
+from common import VIDFILT, WITH_BYTECODE, clean_clips, heading, row, write_mosaic
 from vidfilt import Pipeline
 from vidfilt.jobs import cutting
 from vidfilt.media import read_clip
 from vidfilt.pipeline.spans import margin
 
 SEGMENTS = 4
+ENVIRONMENT = os.environ | WITH_BYTECODE
 TRIAL = 256, 144, 160  # width, height and frames
 
 
-def processor_seconds():
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
-def measure(source, preset, *flags):
+def measure(source, preset, flags):
     """Seconds on the clock, and of processor time in all the job's processes."""
-    before = processor_seconds()
-    command = *VIDFILT, "denoise", source, source.with_name("out.mkv"), "--preset", preset, "--threads", 1, "-qy"
-    seconds, _ = timed([*command, *flags])
-    return seconds, processor_seconds() - before
+    with tempfile.TemporaryDirectory() as folder:
+        command = *VIDFILT, "denoise", source, Path(folder, "out.mkv"), "--preset", preset, "--threads", "1", "-q"
+        started = time.perf_counter()
+        _, status, usage = os.wait4(os.posix_spawn(command[0], [*command, *flags.split()], ENVIRONMENT), 0)
+        if status:
+            sys.exit(f"{command} failed.")
+        return time.perf_counter() - started, usage.ru_utime + usage.ru_stime
 
 
 def main():
@@ -54,14 +57,15 @@ def main():
 
         print(f"{options.preset}, {frames} frames of {width}x{height} in {SEGMENTS} segments, one thread for each job")
         heading("run", "seconds", "processor seconds", "work over one pass")
-        results = {}
-        for label in ("one pass", "--resume", "--workers 1", "--workers 2"):
-            seconds, work = results[label] = measure(source, options.preset, *label.split() * label.startswith("--"))
-            row(label, f"{seconds:.1f}", f"{work:.1f}", f"{work / results['one pass'][1] - 1:+.1%}")
-
-    heading("figure", "measured", "target")
-    row("two workers against one", f"{results['--workers 1'][0] / results['--workers 2'][0]:.2f}x", "1.7x or more")
-    row("extra work of segments", f"{results['--resume'][1] / results['one pass'][1] - 1:+.1%}", "under 10%")
+        run, clock = partial(measure, source, options.preset), {}
+        for flags in "--resume", "--workers 1":
+            with ThreadPoolExecutor(2) as pool:  # side by side, so that a drift in speed falls on both
+                (clock[flags], work), (_, plain) = pool.map(run, (flags, ""))
+            row(flags, f"{clock[flags]:.1f}", f"{work:.1f} against {plain:.1f}", f"{work / plain - 1:+.1%}")
+        seconds, work = run("--workers 2")
+        row(
+            "--workers 2", f"{seconds:.1f}", f"{work:.1f}", f"{clock['--workers 1'] / seconds:.2f} times as fast as one"
+        )
 
 
 if __name__ == "__main__":
