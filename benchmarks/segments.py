@@ -59,7 +59,9 @@ def main():
         heading("run", "seconds", "processor seconds", "work over one pass")
         run, clock = partial(measure, source, options.preset), {}
         for flags in "--resume", "--workers 1":
-            with ThreadPoolExecutor(2) as pool:  # side by side, so that a drift in speed falls on both
+            with ThreadPoolExecutor(
+                2
+            ) as pool:  # side by side, as the speed drifts, though not always alike on both cores
                 (clock[flags], work), (_, plain) = pool.map(run, (flags, ""))
             row(flags, f"{clock[flags]:.1f}", f"{work:.1f} against {plain:.1f}", f"{work / plain - 1:+.1%}")
         seconds, work = run("--workers 2")

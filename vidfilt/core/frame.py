@@ -124,8 +124,11 @@ class Frame:
         for name, value in changes.items():
             if name not in self.__dataclass_fields__:
                 raise TypeError(f"a frame has no field '{name}'")
-            plain = name not in ("planes", "alpha") or (name == "alpha" and value is None)
-            values[name] = value if plain else _held(value) if name == "planes" else read_only(value)
+            if name == "planes":
+                value = _held(value)
+            elif name == "alpha" and value is not None:
+                value = read_only(value)
+            values[name] = value
         return copy
 
     def with_planes(self, planes: Iterable[ArrayLike]) -> "Frame":

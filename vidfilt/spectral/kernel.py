@@ -69,10 +69,10 @@ def compiler(name: str, size: int, dtype: str, depth: int, cosine: bool) -> Bare
 
 def _table(values: ArrayLike) -> Plane:
     """Floats that start on a cache line."""
-    flat = np.asarray(values)
-    memory = np.empty(flat.size + 16, np.float32)
-    table = memory[-(memory.ctypes.data // 4) % 16 :][: flat.size]
-    table.reshape(flat.shape)[:] = flat
+    given = np.asarray(values)
+    memory = np.empty(given.size + 16, np.float32)
+    table = memory[-(memory.ctypes.data // 4) % 16 :][: given.size]
+    table.reshape(given.shape)[:] = given
     return table
 
 

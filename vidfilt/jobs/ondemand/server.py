@@ -239,9 +239,8 @@ def silence(server: FrameServer) -> None:
 def warm(server: FrameServer, frames: int) -> None:
     """For the host's tools, which know that about this many frames of the source will soon be in memory."""
     format = server.source.format
-    most = int(min(memory_limit() / 8, server._engine.cache.limit) // frame_bytes(format)) * (
-        4 if format.depth == 8 else 1
-    )
+    as_floats = int(min(memory_limit() / 8, server._engine.cache.limit) // frame_bytes(format))
+    most = as_floats * 4 // format._samples.itemsize
     server._engine.warm(format, min(frames, most, format.frame_count or frames))
 
 
