@@ -180,11 +180,11 @@ class Emitter:
         kind = ir.FunctionType(value.type, [each.type for each in (value, *anew)])
         return self.builder.asm(kind, "", "=r,0" + ",r" * len(anew), [value, *anew], False)
 
-    def prefetch(self, pointer: Any) -> None:
-        """Ask for a cache line. Any address is safe."""
+    def prefetch(self, pointer: Any, soon: bool = False) -> None:
+        """Ask for a cache line: into the first cache if it is needed `soon`, else the second. Any address is safe."""
         kind = ir.FunctionType(ir.VoidType(), [I8.as_pointer(), I32, I32, I32])
         function = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")
-        self.builder.call(function, [self.builder.bitcast(pointer, kind.args[0]), I32(0), I32(2), I32(1)])
+        self.builder.call(function, [self.builder.bitcast(pointer, kind.args[0]), I32(0), I32(2 + soon), I32(1)])
 
     def total(self, vector: Vector) -> Any:
         """The sum of a vector's lanes."""

@@ -8,6 +8,7 @@ transposed, as [kx, ky], with ky in `lane_order`.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache, reduce
 from operator import add
 from typing import Any
@@ -17,7 +18,21 @@ from vidfilt.spectral import butterflies
 from vidfilt.spectral.butterflies import Number
 from vidfilt.spectral.loops import WIDEST
 
-AHEAD = 128  # bytes to the right of a block that are fetched for the blocks that follow
+AHEAD = 24  # pixels to the right of a block that are fetched for the blocks that follow
+
+
+@dataclass(frozen=True)
+class _Faded(Vector):
+    """A product that its sum and its difference each take in as a multiply-add. LLVM fuses only one that has one use."""
+
+    factors: tuple[Any, ...] = ()
+
+    @classmethod
+    def of(cls, sample: Vector, fade: Vector) -> "_Faded":
+        return cls(sample.code, (sample * fade).value, factors=(sample.value, fade.value))
+
+    def __add__(self, other: Vector) -> Vector:
+        return Vector(self.code, self.code.multiply_add(self.factors[0], self.factors[1], other.value))
 
 
 def transform_passes(size: int, depth: int, cosine: bool, lanes: int, sample_bytes: int) -> dict[str, Any]:
@@ -66,17 +81,23 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int, sample_byt
         for part, vector in enumerate(z):
             code.store(target, part * patch + i * size, vector)
 
-    def pixels(code: Emitter, patches: Any, stride: Any, i: Any, size_of: int) -> Callable[[int], Any]:
-        """Gives the address of pixel `i` of the patch in each frame."""
-        builder, patches = code.builder, code.opaque(patches, i)
-        offset = builder.add(builder.mul(builder.udiv(i, I64(size)), stride), builder.urem(i, I64(size)))
-        offset = code.opaque(offset)
+    def pixels(code: Emitter, patches: Any, stride: Any, i: Any, size_of: int, ahead: bool) -> Callable[[int], Any]:
+        """Gives the address of pixel `i` of the patch in each frame.
+
+        A block's rows are too many streams for the processor to foresee, and too many lines for its L1 cache. So this
+        asks for both ends of the next row, and with `ahead` for what the blocks to the right will need.
+        """
+        builder, patches, column = code.builder, code.opaque(patches, i), code.builder.urem(i, I64(size))
+        offset = builder.add(builder.mul(builder.udiv(i, I64(size)), stride), column)
+        end = builder.select(builder.icmp_signed(">", column, I64(0)), I64(lanes - 1), I64(0))
+        offset, below = code.opaque(offset), code.opaque(builder.add(builder.add(offset, stride), end))
 
         def place(t: int) -> Any:
-            pixel = code.at(code.address(patches, t, size_of), offset)
-            # A block's rows are too many streams for the processor to foresee.
-            code.prefetch(code.at(pixel, AHEAD // size_of))
-            return pixel
+            start = code.address(patches, t, size_of)
+            if ahead:
+                code.prefetch(code.at(code.at(start, offset), AHEAD))
+            code.prefetch(code.at(start, below), soon=True)
+            return code.at(start, offset)
 
         return place
 
@@ -85,14 +106,13 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int, sample_byt
         """Window the patches and transform them along time. Gives the sum of their pixels."""
         total = code.running_sum()
         with code.across(area) as i:
-            place, weight = pixels(code, patches, stride, i, sample_bytes), code.load(code.at(window, i))
+            place, weight = pixels(code, patches, stride, i, sample_bytes, sample_bytes > 1), code.load(code.at(window, i))
             fade = code.opaque(fade, i)
             sums = [code.load(total), code.zero]
 
             def read(t: int) -> Vector:
-                sample = code.load(place(t))
-                sums[t % 2] += sample
-                return sample * code.load(fade, t * WIDEST)
+                sums[t % 2] += (sample := code.load(place(t)))
+                return _Faded.of(sample, code.load(fade, t * WIDEST))
 
             spectrum: Sequence[Number]
             if cosine:
@@ -125,7 +145,7 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int, sample_byt
         with code.across(area) as i:
             level = (code.load(code.at(windows, i)) * code.splat(mean) * (area * depth)).applied()
             weight = (code.load(code.at(windows, i), area) * (1 / (area * depth))).applied()
-            place = pixels(code, patches, stride, i, 4)
+            place = pixels(code, patches, stride, i, 4, True)
             spectrum, fades, j = code.opaque(spectrum, i), code.opaque(fades, i), code.opaque(i)
             z = [row_reader(code, code.at(code.address(spectrum, k), j))(0) for k in range(slices)]
             for t, sample in butterflies.cosine([v for (v,) in z], +1) if cosine else butterflies.irfft(z):
