@@ -16,6 +16,7 @@ def add_a_constant(x):
 @pytest.fixture(autouse=True)
 def own_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))  # numba reads it again if an earlier test changed it
     code_store.warn_unsaved.cache_clear()
 
 

@@ -20,7 +20,7 @@ from vidfilt.native.entries import Entry
 from vidfilt.native.kinds import Kind, fits, kinds_of, sketch
 from vidfilt.native.processor import processor
 
-_COMPILER = "bare.py", "bare_compiler.py", "options.py", "vectors.py"  # all code depends on these
+_COMPILER = "bare.py", "bare_compiler.py", "front_end.py", "options.py", "vectors.py"  # all code depends on these
 compiling = threading.RLock()
 before_compiling: ContextVar[Callable[[], None] | None] = ContextVar("before_compiling", default=None)
 # For each compiled function, what finds its entry for some arguments.

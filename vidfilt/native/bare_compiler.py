@@ -2,53 +2,45 @@
 
 import struct
 from collections.abc import Iterator, Sequence
+from itertools import count
 from types import FunctionType
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
-from numba.core import cgutils, compiler
+from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError
-from numba.core.registry import cpu_target
 
+from vidfilt.native.front_end import translated
 from vidfilt.native.kinds import POINTER, Array, Kind, leaves
-from vidfilt.native.options import BARE_OPTIONS
 
 _WORD, _BYTES = ir.IntType(8 * struct.calcsize("P")), ir.IntType(8).as_pointer()
 _DATA, _SHAPE, _STRIDES = 0, 2, 3  # words after the head of an ndarray object, as NumPy's C API has them
 # Every system's library has these under the same names. For others, numba has to step in.
 _MATHS = "acos", "asin", "atan", "atan2", "ceil", "cos", "exp", "floor", "log", "log10", "pow", "sin", "sqrt", "tanh"
 _C_LIBRARY = {name + suffix for name in _MATHS for suffix in ("", "f")} | {"memcpy", "memmove", "memset"}
-_libraries: list[Any] = []  # numba's engine keeps their modules, which refer back to them
+_numbers = count(1)
 
 
 def compiled(function: FunctionType, kinds: Sequence[Kind]) -> bytes:
     """What an `Entry` takes, or nothing if the function is not bare."""
-    arguments = tuple(map(numba_type, kinds))
-    flags = cpu_target.options.parse_as_flags(compiler.Flags(), {**BARE_OPTIONS, "nopython": True})
-    flags.no_compile = True
     with global_compiler_lock:
-        library = cpu_target.target_context.codegen().create_library(function.__name__)
-        library.enable_object_caching()
-        contexts = cpu_target.typing_context, cpu_target.target_context
         try:
-            result = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+            result = translated(function, tuple(map(numba_type, kinds)))
         except (NumbaError, NotImplementedError):  # it allocates, or has a fault that numba's usual way will word
             return b""
         letter, returned = _result(result.signature.return_type)
         if not letter:
             return b""
-        _libraries.append(library)
-        name = f"vidfilt_entry_{len(_libraries)}"
+        library, name = result.library, f"vidfilt_entry_{next(_numbers)}"
         with result.target_context.push_code_library(library):
             library.add_ir_module(_entry(name, result, kinds, returned))
-        library.get_function(result.fndesc.mangled_name).linkage = "internal"
-        library.finalize()
-        if not _stands_alone(library._final_module):
+        module = library.optimised({name, f"{name}_link"})
+        if not _stands_alone(module):
             return b""
-        return b" ".join((letter, name.encode(), library._get_compiled_object()))
+        return b" ".join((letter, name.encode(), library.codegen._tm.emit_object(module)))
 
 
 def numba_type(kind: Kind) -> Any:

@@ -14,7 +14,7 @@ import numpy as np
 from vidfilt.native.bare import Bare, announce_compiling, choosers, compiling, digest, file_digest
 from vidfilt.native.entries import Entry, Series
 from vidfilt.native.kinds import kinds_of, sketch
-from vidfilt.native.options import BARE_OPTIONS, OPTIONS
+from vidfilt.native.options import OPTIONS
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -25,7 +25,7 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
     It may call other `kernel` functions. Importing the module stays cheap, because numba itself is not imported until
     then. Later runs do without numba altogether, if it is no closure, takes arrays, numbers and tuples by position,
-    returns a number or nothing, and makes no array.
+    passes them on so, returns a number or nothing, and makes no array.
     """
     forms = _Forms(function)
 
@@ -100,21 +100,22 @@ class _Forms:
         """numba's own. The `bare` one is only for bare functions to call."""
         with compiling:
             if bare not in self._dispatchers:
-                import numba
+                from vidfilt.native.front_end import callee
 
-                function = linked(self.function, bare)
-                self._dispatchers[bare] = numba.njit(**BARE_OPTIONS)(function) if bare else compile_function(function)
+                self._dispatchers[bare] = (callee if bare else compile_function)(linked(self.function, bare))
             return self._dispatchers[bare]
 
 
 def linked(function: Callable[..., Any], bare: bool, names: dict[str, Any] | None = None) -> FunctionType:
     """A copy in which kernels and `routines` are what numba can call, and which has these other globals."""
+    from vidfilt.native.front_end import BUILTINS
+
     found = {
         name: import_module(value.module) if isinstance(value, _Routines) else value.forms.dispatcher(bare)
         for name, value in _globals(function).items()
         if isinstance(value, _Routines) or _is_kernel(value)
     }
-    scope = function.__globals__ | found | (names or {})
+    scope = (BUILTINS if bare else {}) | function.__globals__ | found | (names or {})
     copy = FunctionType(function.__code__, scope, function.__name__, function.__defaults__, function.__closure__)
     # numba files cached code under a function's name, and watches only the function's own file.
     copy.__qualname__ = function.__name__ if bare else f"{function.__name__}_{digest(sources(function))}"

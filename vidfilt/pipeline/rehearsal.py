@@ -68,5 +68,6 @@ if __name__ == "__main__":
     import gc
 
     gc.disable()  # the compiler makes millions of objects, and this process is soon over
+    sys.modules["scipy.linalg"] = None  # type: ignore[assignment]  # numba would import it, for half a second
     for line in sys.argv[1:]:
         Bare.entry(*Listed(*ast.literal_eval(line)).compiler())

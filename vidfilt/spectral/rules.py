@@ -17,7 +17,7 @@ from vidfilt.core.errors import PipelineError
 from vidfilt.native import jit
 from vidfilt.native.bare import Bare, compiling, digest, file_digest
 from vidfilt.native.kinds import POINTER
-from vidfilt.native.options import BARE_OPTIONS, OPTIONS
+from vidfilt.native.options import OPTIONS
 from vidfilt.spectral import loops
 
 SUPPLIED = ("power", "noise", "around")
@@ -65,6 +65,7 @@ def _compiled(rule: FunctionType, tables: frozenset[str], size: int) -> Any:
         import numba
 
         from vidfilt.native import vectors
+        from vidfilt.native.front_end import callee
         from vidfilt.spectral import rule_passes
 
         # One float64 constant would promote the whole expression, and halve its speed.
@@ -79,7 +80,7 @@ def _compiled(rule: FunctionType, tables: frozenset[str], size: int) -> Any:
             "slice_of_stack": vectors.on_stack(vectors.SCALAR, size * size),
             "average_neighbours": rule_passes.neighbour_pass(size),
             "rule_arguments": rule_passes.argument_pass(names, tables),
-            "scalar_rule": numba.njit(forceinline=True, **(BARE_OPTIONS if bare else OPTIONS))(single),
+            "scalar_rule": callee(single, inline=True) if bare else numba.njit(forceinline=True, **OPTIONS)(single),
         }
         function = jit.linked(loops.apply_rule, bare, bound)
         # numba's cached code imports the rule's module.
