@@ -189,13 +189,17 @@ class _Batch(Generic[T, R]):
     """Items that threads take in order. Handing each over as a task of its own would wake two threads for it."""
 
     def __init__(self, crew: Crew, function: Callable[[T], R], items: list[T]) -> None:
-        self._crew, self._function, self._items = crew, function, enumerate(items)
+        self._crew, self._function, self._items = crew, function, deque(enumerate(items))
         self.results: dict[int, R] = {}
         self.failures: dict[int, BaseException] = {}
 
     def take(self) -> Future[Any] | None:
         """One item after another, until some other task is waiting. Then it queues up behind that."""
-        for place, item in self._items:
+        while True:
+            try:
+                place, item = self._items.popleft()  # without the GIL, an iterator can give two threads one item
+            except IndexError:
+                break
             try:
                 self.results[place] = self._function(item)
             except BaseException as failure:
