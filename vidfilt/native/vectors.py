@@ -180,6 +180,10 @@ class Emitter:
         kind = ir.FunctionType(value.type, [each.type for each in (value, *anew)])
         return self.builder.asm(kind, "", "=r,0" + ",r" * len(anew), [value, *anew], False)
 
+    def _fence(self) -> None:
+        """Keep LLVM from moving loads and stores across this place. It hoists more than the registers hold."""
+        self.builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], True)
+
     def prefetch(self, pointer: Any, soon: bool = False) -> None:
         """Ask for a cache line: into the first cache if it is needed `soon`, else the second. Any address is safe."""
         kind = ir.FunctionType(ir.VoidType(), [I8.as_pointer(), I32, I32, I32])

@@ -16,17 +16,31 @@ def _turn(z: Number, turns: float) -> Number:
     return z[0] * w.real - z[1] * w.imag, z[0] * w.imag + z[1] * w.real
 
 
+def _butterfly(even: Number, odd: Number, turns: float) -> tuple[Number, Number]:
+    odd = _turn(odd, turns)
+    return (even[0] + odd[0], even[1] + odd[1]), (even[0] - odd[0], even[1] - odd[1])
+
+
+def _finish(part: Number, length: int) -> None:
+    """A part of a transform that fills the registers is to be done before the next is read."""
+    if length >= 16:
+        part[0].code._fence()
+
+
 def fft(read: Callable[[int], Number], indices: range, sign: int) -> Iterator[tuple[int, Number]]:
-    """Yield (k, coefficient). Reading late and yielding early keeps few values in registers."""
+    """Yield (k, coefficient), by radix 4. Reading late and yielding early keeps few values in registers."""
     n = len(indices)
-    if n == 1:
-        yield 0, read(indices[0])
+    if n <= 2:
+        yield from enumerate([read(indices[0])] if n == 1 else _butterfly(read(indices[0]), read(indices[1]), 0))
         return
-    even = dict(fft(read, indices[::2], sign))
-    for k, z in fft(read, indices[1::2], sign):
-        e, o = even[k], _turn(z, sign * k / n)
-        yield k, (e[0] + o[0], e[1] + o[1])
-        yield k + n // 2, (e[0] - o[0], e[1] - o[1])
+    quarters = []
+    for first in range(4):
+        quarters.append(dict(fft(read, indices[first::4], sign)))
+        _finish(quarters[-1][0], n)
+    for k in range(n // 4):
+        even, odd = (_butterfly(quarters[first][k], quarters[first + 2][k], 2 * sign * k / n) for first in (0, 1))
+        for place, e, o in zip((k, k + n // 4), even, odd, strict=True):
+            yield from zip((place, place + n // 2), _butterfly(e, o, sign * place / n), strict=True)
 
 
 def rfft(read: Callable[[int], Vector], indices: range) -> list[Number]:
@@ -35,7 +49,10 @@ def rfft(read: Callable[[int], Vector], indices: range) -> list[Number]:
     if n <= 2:
         x = [read(i) for i in indices]
         return [(v, v.code.zero) for v in (x if n == 1 else (x[0] + x[1], x[0] - x[1]))]
-    even, odd = rfft(read, indices[::2]), rfft(read, indices[1::2])
+    even = rfft(read, indices[::2])
+    _finish(even[0], n)
+    odd = rfft(read, indices[1::2])
+    _finish(odd[0], n)
     result: dict[int, Number] = {}
     for k in range(n // 4 + 1):
         e, o = even[k], _turn(odd[k], -k / n)
