@@ -5,7 +5,6 @@
 A timer interrupts the process, and a C function asks whether the lock is held. Importing is start-up, and is left out.
 """
 
-
 import ctypes
 import importlib
 import os

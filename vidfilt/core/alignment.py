@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,29 +38,48 @@ class Alignment:
         """
         return warp_all([(self, plane)], area)[0]  # type: ignore[no-any-return]
 
+    @cached_property
+    def _checked_vectors(self) -> Plane:
+        if self.vectors.shape != (*_cells(self.shape), 2) or self.corner not in _CORNERS:
+            raise ValueError("these vectors do not cover the picture as those of `align` do")
+        return read_only(self.vectors)
+
 
 def warp_all(pairs: Sequence[tuple[Alignment, Samples]], area: tuple[slice, slice] = _WHOLE) -> Plane:
-    """[pair, y, x]: `Alignment.warp` of one or more planes of one size. It is quicker than a call for each."""
+    """[pair, y, x]: `Alignment.warp` of one or more planes of one size.
+
+    It is quicker than a call for each, the more so where two pairs in a row have the same alignment.
+    """
     shape, size = pairs[0][0].shape, pairs[0][1].shape
-    zooms = [next((zoom for zoom in (1, 2, 4) if -(-a // zoom) == b), 0) for a, b in zip(shape, size, strict=True)]
-    if not all(zooms):
-        raise ValueError(f"a plane of {size} is no plane of a frame of {shape}")
-    rows, columns = range(size[0])[area[0]], range(size[1])[area[1]]
+    zooms, rows, columns = _zooms(shape, size), range(size[0])[area[0]], range(size[1])[area[1]]
     if rows.step != 1 or columns.step != 1:
         raise ValueError("an area cannot skip rows or columns")
-    (down, across), table = zooms, tracking.LONG if zooms == [1, 1] else tracking.SHORT
-    result, cells, calls = new_plane((len(pairs), len(rows), len(columns))), (*_cells(shape), 2), []
-    for (alignment, plane), target in zip(pairs, result, strict=True):
-        if (alignment.shape, plane.shape) != (shape, size):
+    planes = [each if each.dtype == np.uint8 and each.flags.c_contiguous else read_only(each) for _, each in pairs]
+    result, calls, first = new_plane((len(pairs), len(rows), len(columns))), [], 0
+    while first < len(pairs):
+        alignment, last = pairs[first][0], first
+        if (
+            first + 1 < len(pairs)
+            and pairs[first + 1][0] is alignment
+            and planes[first + 1].dtype == planes[first].dtype
+        ):
+            last += 1
+        if not (alignment.shape == shape and planes[first].shape == planes[last].shape == size):
             raise ValueError("planes that are warped together must be of one size, as must their frames")
-        if alignment.vectors.shape != cells or alignment.corner not in _CORNERS:
-            raise ValueError("these vectors do not cover the picture as those of `align` do")
-        if not (plane.dtype == np.uint8 and plane.flags.c_contiguous):
-            plane = read_only(plane)
-        places = _places(rows.start, columns.start, alignment.corner, down, across)
-        calls.append(partial(tracking.warp, plane, read_only(alignment.vectors), places, table, target))
+        places = _places(rows.start, columns.start, alignment.corner, *zooms)
+        table = tracking.LONG if zooms == (1, 1) else tracking.SHORT
+        sources = planes[first], planes[last], alignment._checked_vectors
+        calls.append(partial(tracking.warp, *sources, places, table, result[first : (first := last + 1)]))
     in_series(calls)
     return result
+
+
+@lru_cache(maxsize=16)
+def _zooms(shape: tuple[int, ...], size: tuple[int, ...]) -> tuple[int, ...]:
+    zooms = tuple(next((z for z in (1, 2, 4) if -(-a // z) == b), 0) for a, b in zip(shape, size, strict=True))
+    if not all(zooms):
+        raise ValueError(f"a plane of {size} is no plane of a frame of {shape}")
+    return zooms
 
 
 @lru_cache(maxsize=1024)

@@ -1,5 +1,6 @@
 """The vector routines that `tracking` is made of."""
 
+from collections.abc import Iterable, Iterator
 from functools import reduce
 from operator import add
 from typing import Any
@@ -30,23 +31,52 @@ def _weighed(weights: list[Vector], values: list[Vector]) -> Vector:
     return Vector(code, total)
 
 
-def _interpolator(size: int, taps: int) -> Any:
-    @routine(size, VOID, None, INDEX, FLOATS, FLOATS, FLOATS, INDEX)
+def _filtered(code: Emitter, rows: Iterable[list[Vector]], taps: int, down: Any, across: Any) -> Iterator[Vector]:
+    """The rows of a cell, from what lies under each tap in the rows around it."""
+    weights = [code.broadcast(across, tap) for tap in range(taps)]
+    lines = [_weighed(weights, row) for row in rows]
+    weights = [code.broadcast(down, tap) for tap in range(taps)]
+    return (_weighed(weights, lines[y : y + taps]) for y in range(len(lines) + 1 - taps))
+
+
+def _sources(code: Emitter, source: Any, stride: Any, size: int, taps: int) -> list[Any]:
+    starts = _rows(code, source, stride, size + taps - 1)
+    for start in starts[-size:]:  # the processor follows no more than a few rows by itself
+        code.prefetch(code.at(start, AHEAD))
+    return starts
+
+
+def _interpolator(taps: int) -> Any:
+    @routine(CELL, VOID, None, INDEX, FLOATS, FLOATS, FLOATS, INDEX)
     def interpolate(code: Emitter, source: Any, stride: Any, down: Any, across: Any, result: Any, pitch: Any) -> None:
-        weights = [code.broadcast(across, tap) for tap in range(taps)]
-        starts = _rows(code, source, stride, size + taps - 1)
-        for start in starts[-size:]:  # the processor follows no more than a few rows by itself
-            code.prefetch(code.at(start, AHEAD))
-        rows = [_weighed(weights, [code.load(start, tap) for tap in range(taps)]) for start in starts]
-        weights = [code.broadcast(down, tap) for tap in range(taps)]
-        for y, start in enumerate(_rows(code, result, pitch, size)):
-            code.store(start, 0, _weighed(weights, rows[y : y + taps]))
+        rows = ([code.load(row, tap) for tap in range(taps)] for row in _sources(code, source, stride, CELL, taps))
+        for start, line in zip(
+            _rows(code, result, pitch, CELL), _filtered(code, rows, taps, down, across), strict=True
+        ):
+            code.store(start, 0, line)
 
     return interpolate
 
 
-rough_cell, fine_cell, half_cell = _interpolator(CELL, 4), _interpolator(CELL, 6), _interpolator(CELL // 2, 4)
-scratch = on_stack(types.float32, 4 * CELL * CELL)
+@routine(CELL, VOID, None, INDEX, INDEX, FLOATS, FLOATS, FLOATS, INDEX, INDEX)
+def half_cells(
+    code: Emitter, source: Any, other: Any, stride: Any, down: Any, across: Any, result: Any, second: Any, pitch: Any
+) -> None:
+    """Two cells of half the size, side by side in a vector. The second lies `other` samples and `second` floats on."""
+    half, narrow = CELL // 2, Emitter(code.builder, CELL // 2)
+    rows = []
+    for start in _sources(code, source, stride, half, 4):
+        code.prefetch(code.at(code.at(start, other), AHEAD))
+        both = code.load(start).value, code.load(code.at(start, other)).value
+        picks = ([first + tap + x for first in (0, CELL) for x in range(half)] for tap in range(4))
+        rows.append([Vector(code, code.shuffle(*both, each)) for each in picks])
+    for start, line in zip(_rows(code, result, pitch, half), _filtered(code, rows, 4, down, across), strict=True):
+        for place, first in (code.at(start, second), half), (start, 0):
+            narrow.store(place, 0, Vector(narrow, code.shuffle(line.value, line.value, range(first, first + half))))
+
+
+rough_cell, fine_cell = _interpolator(4), _interpolator(6)
+scratch = on_stack(types.float32, 8 * CELL * CELL)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -88,7 +88,9 @@ def _extreme(sign: str) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kinds, result = numbers(signature.args[0]), signature.return_type
         packed = values[0] if kinds is signature.args[0] else builder.extract_value(values[0], 0)
-        best, *others = (context.cast(builder, builder.extract_value(packed, n), k, result) for n, k in enumerate(kinds))
+        best, *others = (
+            context.cast(builder, builder.extract_value(packed, n), k, result) for n, k in enumerate(kinds)
+        )
         whole = builder.icmp_signed if getattr(result, "signed", False) else builder.icmp_unsigned
         compare = builder.fcmp_ordered if isinstance(result, types.Float) else whole
         for other in others:

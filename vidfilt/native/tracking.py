@@ -12,6 +12,7 @@ from vidfilt.native.jit import kernel, routines
 
 simd = routines("vidfilt.native.cells")
 Floats = NDArray[np.float32]
+Samples = NDArray[Any]  # floats or bytes
 
 CELL = 8
 RIM = 16  # pixels round the picture that is aligned to, so that its cells can hang over the edge
@@ -165,38 +166,49 @@ def pool(found: Floats, sums: Floats, result: Floats) -> None:
 
 
 @kernel
-def warp(plane: NDArray[Any], vectors: Floats, places: NDArray[np.int64], table: Floats, result: Floats) -> None:
-    """Fill `result` from a plane of floats or bytes.
+def warp(
+    plane: Samples, other: Samples, vectors: Floats, places: NDArray[np.int64], table: Floats, result: Floats
+) -> None:
+    """Fill `result[0]` from a plane, and any `result[1]` from the other, which has the same type and size.
 
     `places` has the top and left of the result, and then the cells' top, left, height and width, all in this plane.
     """
     top, left, cells = places[0], places[1], (places[2], places[3], places[4], places[5])
-    (height, width), (rows, columns), taps = plane.shape, result.shape, table.shape[1]
-    size = CELL if taps > 4 else CELL // 2
+    (height, width), (count, rows, columns), taps = plane.shape, result.shape, table.shape[1]
+    size, reach, span = (
+        (CELL, CELL + 5, 2 * CELL) if taps > 4 else (CELL // 2, CELL - 1, CELL)
+    )  # `span` pixels are loaded
     tall, wide = min(cells[2], size), min(cells[3], size)
-    pixels, weights = simd.samples_at(plane, plane.ctypes.data, 0), simd.floats_at(table.ctypes.data, 0)
-    scale_y, scale_x, reach = np.float32(cells[2] / CELL), np.float32(cells[3] / CELL), size + taps - 1
-    edge, patch = simd.samples_at(plane, simd.address_of(simd.scratch()), 0), simd.scratch()
+    first_pixel, weights = np.intp(plane.ctypes.data), simd.floats_at(table.ctypes.data, 0)
+    apart = (np.intp(other.ctypes.data) - first_pixel) // plane.itemsize
+    scale_y, scale_x = np.float32(cells[2] / CELL), np.float32(cells[3] / CELL)
+    edge, patch = simd.address_of(simd.scratch()), simd.scratch()
     for y in range(-((top - cells[0]) % tall), rows, tall):
         i, first = (top + y - cells[0]) // cells[2], (left - cells[1]) // wide
-        for count, x in enumerate(range(-((left - cells[1]) % wide), columns, wide)):
-            j = (first + count) >> (cells[3] > wide)
+        for number, x in enumerate(range(-((left - cells[1]) % wide), columns, wide)):
+            j = (first + number) >> (cells[3] > wide)
             row, down = locate(top + y, vectors[i, j, 0] * scale_y, taps)
             column, across = locate(left + x, vectors[i, j, 1] * scale_x, taps)
-            source, stride = simd.samples_at(plane, plane.ctypes.data, row * width + column), width
-            if not (0 <= row <= height - reach and 0 <= column <= width - reach):
-                source, stride = edge, reach
-                copy_clamped(pixels, height, width, row, column, reach, edge)
+            source, start, stride, gap = first_pixel, row * width + column, width, apart
+            if not (0 <= row <= height - reach and 0 <= column <= width - span):
+                source, start, stride, gap = edge, 0, span, span * span
+                for n in range(2):
+                    pixels, copy = simd.samples_at(plane, first_pixel, n * apart), simd.samples_at(plane, edge, n * gap)
+                    copy_clamped(pixels, height, width, row, column, span, copy)
             inside = 0 <= y <= rows - size and 0 <= x <= columns - size
-            target, pitch = (simd.floats_at(result.ctypes.data, y * columns + x), columns) if inside else (patch, size)
+            target, pitch, second = patch, size, size * size
+            if inside:
+                target, pitch = simd.floats_at(result.ctypes.data, y * columns + x), columns
+                second = (count - 1) * rows * columns
+            steps = simd.advance(weights, down), simd.advance(weights, across)
             if taps > 4:
-                simd.fine_cell(
-                    source, stride, simd.advance(weights, down), simd.advance(weights, across), target, pitch
-                )
+                for n in range(count):
+                    cell = simd.samples_at(plane, source, start + n * gap)
+                    simd.fine_cell(cell, stride, steps[0], steps[1], simd.advance(target, n * second), pitch)
             else:
-                simd.half_cell(
-                    source, stride, simd.advance(weights, down), simd.advance(weights, across), target, pitch
-                )
-            for m in range(max(-y, 0), 0 if inside else min(tall, rows - y)):
-                for n in range(max(-x, 0), min(wide, columns - x)):
-                    result[y + m, x + n] = patch[m * size + n]
+                cell = simd.samples_at(plane, source, start)
+                simd.half_cells(cell, gap, stride, steps[0], steps[1], target, second, pitch)
+            for n in range(0 if inside else count):
+                for m in range(max(-y, 0), min(tall, rows - y)):
+                    for k in range(max(-x, 0), min(wide, columns - x)):
+                        result[n, y + m, x + k] = patch[n * second + m * size + k]

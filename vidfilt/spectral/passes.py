@@ -106,7 +106,10 @@ def transform_passes(size: int, depth: int, cosine: bool, lanes: int, sample_byt
         """Window the patches and transform them along time. Gives the sum of their pixels."""
         total = code.running_sum()
         with code.across(area) as i:
-            place, weight = pixels(code, patches, stride, i, sample_bytes, sample_bytes > 1), code.load(code.at(window, i))
+            place, weight = (
+                pixels(code, patches, stride, i, sample_bytes, sample_bytes > 1),
+                code.load(code.at(window, i)),
+            )
             fade = code.opaque(fade, i)
             sums = [code.load(total), code.zero]
 
