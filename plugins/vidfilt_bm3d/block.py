@@ -19,6 +19,9 @@ from vidfilt_bm3d.transforms import SIZE, cosine_basis
 
 ROWS = ir.ArrayType(ir.VectorType(ir.FloatType(), SIZE), SIZE)
 HALF = SIZE // 2
+AHEAD = 32  # pixels
+_PAIRS = (0, 2, 8, 10, 4, 6, 12, 14), (1, 3, 9, 11, 5, 7, 13, 15)
+_HALVES = (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)
 BASIS = cosine_basis(SIZE).tolist()
 
 Rows = Sequence[Any]
@@ -74,7 +77,7 @@ def _transposed(code: Emitter, rows: Rows) -> Rows:
     for gap, low, high in (
         (1, (0, 8, 1, 9, 4, 12, 5, 13), (2, 10, 3, 11, 6, 14, 7, 15)),
         (2, (0, 1, 8, 9, 4, 5, 12, 13), (2, 3, 10, 11, 6, 7, 14, 15)),
-        (4, (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)),
+        (4, *_HALVES),
     ):
         for upper in (row for row in range(SIZE) if not row & gap):
             pair = values[upper], values[upper + gap]
@@ -109,10 +112,36 @@ def store(code: Emitter, block: Any, stack: Any, *place: Any) -> None:
         code.store(address, 0, row)
 
 
+@routine(SIZE, types.void)
+def foresee(code: Emitter, stack: Any, *place: Any) -> None:
+    """Ask for what the groups to the right of a block will need. The processor cannot follow so many rows."""
+    for address in _addresses(code, stack, place):
+        code.prefetch(code.at(address, AHEAD))
+
+
 @routine(SIZE, types.float32)
 def total(code: Emitter, block: Any) -> Any:
     rows = _rows(code, block)
     return code.total(reduce(add, rows[:HALF]) + reduce(add, rows[HALF:]))
+
+
+@routine(SIZE, types.void)
+def store_squares(code: Emitter, block: Any, rows: Any, number: Any) -> None:
+    """The sum of squares down each column, as one of `rows`."""
+    values = _rows(code, block)
+    upper, lower = (reduce(add, (row * row for row in half)) for half in (values[:HALF], values[HALF:]))
+    code.store(code.at(rows.data, number, SIZE), 0, upper + lower)
+
+
+@routine(SIZE, types.void)
+def total_rows(code: Emitter, rows: Any, count: Any, extra: Any, totals: Any) -> None:
+    """Each row's sum plus `extra`, eight at a time, which is three times as quick as one by one."""
+    with code.across(count) as first:
+        sums = [code.load(code.at(rows.data, first, SIZE), SIZE * row) for row in range(SIZE)]
+        for picks in _PAIRS, _PAIRS, _HALVES:
+            pairs = [(a.value, b.value) for a, b in zip(sums[::2], sums[1::2], strict=True)]
+            sums = [reduce(add, (code.vector(code.shuffle(*pair, each)) for each in picks)) for pair in pairs]
+        code.store(code.at(totals.data, first), 0, sums[0] + code.splat(extra))
 
 
 @routine(SIZE, BLOCK)

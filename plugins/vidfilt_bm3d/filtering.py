@@ -28,7 +28,9 @@ def haar(blocks: Plane, size: np.intp, inverse: np.bool_) -> None:
 @kernel
 def analyse(stack: Samples, group: Places, size: np.intp, blocks: Plane) -> None:
     for member in range(size):
-        simd.store(simd.dct(simd.load(stack, group[member, 0], group[member, 1], group[member, 2])), blocks, member)
+        slot, y, x = group[member, 0], group[member, 1], group[member, 2]
+        simd.foresee(stack, slot, y, x)
+        simd.store(simd.dct(simd.load(stack, slot, y, x)), blocks, member)
     haar(blocks, size, np.bool_(False))  # numba would compile a copy for each literal
 
 
@@ -75,6 +77,7 @@ def collaborate(
             taper = simd.load(window, 0) * weight
             for member in range(size):
                 slot, y, x = group[member, 0], group[member, 1], group[member, 2]
+                simd.foresee(sums, slot, y, x)
                 simd.store(
                     simd.load(sums, slot, y, x) + simd.inverse_dct(simd.load(blocks, member)) * taper, sums, slot, y, x
                 )

@@ -17,10 +17,14 @@ NO_KEY = 0xFFFFFFFF
 SELF_FIRST = np.float32(1e-6)  # a toll that ranks a block ahead of its exact copies
 
 
-def room_to_match(most: int) -> tuple[Plane, NDArray[np.uint32], Plane]:
-    """For the distances of the candidates, the same memory as their keys, and the distances in a group."""
-    distances = np.empty(1 << NUMBER_BITS, np.float32)
-    return distances, distances.view(np.uint32), np.empty(most, np.float32)
+Room = tuple[Plane, Plane, NDArray[np.uint32], Plane]
+
+
+def room_to_match(most: int, reach: int) -> Room:
+    """For the candidates' distances by column and in all, the same memory as their keys, and those in a group."""
+    count = (2 * reach + 1) ** 2 + SIZE
+    distances = np.empty(count, np.float32)
+    return np.zeros((count, SIZE), np.float32), distances, distances.view(np.uint32), np.empty(most, np.float32)
 
 
 @kernel
@@ -44,7 +48,7 @@ def match(
     stickiness: float,
     reaches: tuple[int, int],
     quota: int,
-    room: tuple[Plane, NDArray[np.uint32], Plane],
+    room: Room,
     places: Places,
     sizes: Places,
     spans: NDArray[np.int64],
@@ -57,7 +61,7 @@ def match(
     `spans[time]` is widened to the rows that are used.
     """
     last_y, last_x = guide.shape[1] - SIZE, guide.shape[2] - SIZE
-    distances, keys, ranked = room
+    by_column, distances, keys, ranked = room
     for column in range(len(columns)):
         for row in range(len(rows)):
             reference = simd.load(guide, slots[middle], rows[row], columns[column])
@@ -77,10 +81,12 @@ def match(
                     reach, toll = reaches[1], np.float32(stickiness * limit)
                 top, left = max(y - reach, 0), max(x - reach, 0)
                 height, width = min(y + reach, last_y) + 1 - top, min(x + reach, last_x) + 1 - left
+                simd.foresee(guide, slot, y, x)
                 for down in range(height):
                     for across in range(width):
                         error = reference - simd.load(guide, slot, top + down, left + across)
-                        distances[np.uintp(down * width + across)] = simd.total(error * error) + toll
+                        simd.store_squares(error, by_column, down * width + across)
+                simd.total_rows(by_column, height * width, toll, distances)
                 centre = (y - top) * width + x - left
                 distances[centre] = max(distances[centre] - toll, np.float32(0))
                 for each in range(height * width):

@@ -106,10 +106,10 @@ class _Ring:
             band = _Band(
                 np.empty((len(columns), len(own), most, 3), np.int32),
                 np.empty((len(columns), len(own)), np.int32),
-                np.tile([self.noisy.shape[1], 0], (len(slots), 1)),
+                np.array([(self.noisy.shape[1], 0)] * len(slots)),
                 factors[top : top + BAND],
             )
-            terms = band.factors * limit, float(rule.stickiness), reaches, quota, room_to_match(most)
+            terms = band.factors * limit, float(rule.stickiness), reaches, quota, room_to_match(most, max(reaches))
             match(self.guide, self.flow, order, middle, own, columns, *terms, band.places, band.sizes, band.spans)
             return band
 

@@ -73,7 +73,7 @@ def test_matching_agrees_with_its_twin():
     flow = np.random.default_rng(0).integers(-5, 6, (5, 2, 4, 5, 2), np.int32)
     places, sizes, spans = np.zeros((3, 3, 15, 3), np.int32), np.zeros((3, 3), np.int32), np.tile([30, 0], (5, 1))
     limits = np.full((3, 3), 42_000, np.float32)
-    match(guide, flow, np.arange(5), 2, grid, grid, limits, 0.1, (5, 2), 3, room_to_match(15), places, sizes, spans)
+    match(guide, flow, np.arange(5), 2, grid, grid, limits, 0.1, (5, 2), 3, room_to_match(15, 5), places, sizes, spans)
     assert sizes.min() < sizes.max()
     for column, row in np.ndindex(3, 3):
         found = places[column, row, : sizes[column, row]]
