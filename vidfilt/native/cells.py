@@ -40,18 +40,25 @@ def _filtered(code: Emitter, rows: Iterable[list[Vector]], taps: int, down: Any,
 
 
 def _sources(code: Emitter, source: Any, stride: Any, size: int, taps: int) -> list[Any]:
-    starts = _rows(code, source, stride, size + taps - 1)
+    starts = _rows(code, source, code.opaque(stride, source), size + taps - 1)  # or each row's offset is spilled
     for start in starts[-size:]:  # the processor follows no more than a few rows by itself
         code.prefetch(code.at(start, AHEAD))
     return starts
 
 
-def _interpolator(taps: int) -> Any:
+def _targets(code: Emitter, result: Any, pitch: Any, size: int, ahead: bool) -> Iterator[Any]:
+    for start in _rows(code, result, code.opaque(pitch, result) if ahead else pitch, size):
+        if ahead:  # a store that misses the cache holds up all after it
+            code.prefetch(code.at(start, 3 * CELL), soon=True)
+        yield start
+
+
+def _interpolator(taps: int, to_picture: bool) -> Any:
     @routine(CELL, VOID, None, INDEX, FLOATS, FLOATS, FLOATS, INDEX)
     def interpolate(code: Emitter, source: Any, stride: Any, down: Any, across: Any, result: Any, pitch: Any) -> None:
         rows = ([code.load(row, tap) for tap in range(taps)] for row in _sources(code, source, stride, CELL, taps))
         for start, line in zip(
-            _rows(code, result, pitch, CELL), _filtered(code, rows, taps, down, across), strict=True
+            _targets(code, result, pitch, CELL, to_picture), _filtered(code, rows, taps, down, across), strict=True
         ):
             code.store(start, 0, line)
 
@@ -70,12 +77,14 @@ def half_cells(
         both = code.load(start).value, code.load(code.at(start, other)).value
         picks = ([first + tap + x for first in (0, CELL) for x in range(half)] for tap in range(4))
         rows.append([Vector(code, code.shuffle(*both, each)) for each in picks])
-    for start, line in zip(_rows(code, result, pitch, half), _filtered(code, rows, 4, down, across), strict=True):
+    for start, line in zip(
+        _targets(code, result, pitch, half, True), _filtered(code, rows, 4, down, across), strict=True
+    ):
         for place, first in (code.at(start, second), half), (start, 0):
             narrow.store(place, 0, Vector(narrow, code.shuffle(line.value, line.value, range(first, first + half))))
 
 
-rough_cell, fine_cell = _interpolator(4), _interpolator(6)
+rough_cell, fine_cell = _interpolator(4, to_picture=False), _interpolator(6, to_picture=True)
 scratch = on_stack(types.float32, 8 * CELL * CELL)
 
 
