@@ -91,11 +91,11 @@ class NeighbourhoodShrink(Stage):
 
 def _margin(blocks: Blocks) -> float:
     """Few frames average little, and the threshold does best higher. Most so for the lumpy noise of a camera's JPEG."""
+    if (frames := len(set(blocks.frames))) > 8:
+        return 1.0
     profile = blocks.frames[len(blocks.frames) // 2].note(NoiseProfile)
     coarseness = profile.planes[blocks.plane].coarseness if profile else 0
-    frames = len(set(blocks.frames))
-    fewness = 1 - np.log2(frames) / 4 if frames <= 8 else 0.0
-    return float(np.interp(coarseness, (0, 1), SINGLE_PICTURE) ** fewness)
+    return float(np.interp(coarseness, (0, 1), SINGLE_PICTURE) ** (1 - np.log2(frames) / 4))
 
 
 def hard_magnitude(power: float, noise: float, threshold: float) -> float:

@@ -20,5 +20,7 @@ def median(values: NDArray[Any]) -> float:
 
 def groups_of(labels: NDArray[Any], least: int) -> list[NDArray[np.bool_]]:
     """Where each label is that occurs so many times or more, from the lowest label up."""
-    groups = (labels == label for label in sorted(set(labels.ravel().tolist())))
-    return [each for each in groups if np.count_nonzero(each) >= least]
+    ordered = np.sort(labels, axis=None)
+    starts = ordered[: max(len(ordered) + 1 - least, 0)]
+    common = starts[starts == ordered[least - 1 :]]
+    return [labels == label for label in (*common[:1], *common[1:][common[1:] != common[:-1]])]

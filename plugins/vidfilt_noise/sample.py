@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from vidfilt import Blocks, Format, Frame, Plane, Samples, Transform, in_series,
 BLOCK, CELL = 16, 4
 SIDE = BLOCK // CELL
 MAX_BLOCKS = 800  # of a plane at full size. Smaller planes get fewer
-BATCH = 64  # blocks whose pixels stay in the cache
+BATCH = 128  # blocks whose pixels stay in the cache
 REPEAT = 0.12  # a frame that changes by less than this share of the usual change is a repeat
 
 
@@ -35,8 +34,8 @@ def hann(size: int) -> ArrayLike:
 def distinct_frames(frames: Sequence[Frame]) -> list[int]:
     """Which frames are not repeats of the one before."""
     stride = max(1, len(frames[0].samples[0]) // 32)
-    rows = (frame.samples[0][::stride].astype(np.float32) for frame in frames)
-    changes = np.array([np.square(a - b).mean() for a, b in pairwise(rows)])
+    steps = np.diff(np.array([frame.samples[0][::stride] for frame in frames], np.float32), axis=0)
+    changes = np.square(steps, out=steps).mean(axis=(1, 2))
     if not len(changes):
         return [0]
     # A held picture changes once in several frames, so the usual change is taken from the largest few.

@@ -7,6 +7,8 @@ is asked for no other frames than before.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +22,7 @@ from vidfilt import (
     Plane,
     Samples,
     Stage,
+    in_series,
     kernel,
     neighbourhoods,
     new_plane,
@@ -73,8 +76,10 @@ class FindStillPoints(Stage):
         totals, peaks = np.empty((2, shape[1] + CELL), np.float32)
         places, heights = np.empty(sums.size, np.intp), np.empty((2, sums.size), np.float32)
         for frames, middle in neighbourhoods(clip, self.radius):
-            for frame in summed.symmetric_difference(frames):
-                add(frame.samples[0].ravel(), np.float32(-1 if frame in summed else 1), sums.ravel())
+            new, old = (
+                [each.samples[0].ravel() for each in part] for part in (set(frames) - summed, summed - set(frames))
+            )
+            in_series(partial(slide, *_with_signs(*pair), sums.ravel()) for pair in zip_longest(new, old))
             summed = set(frames)
             count = find(sums, totals, peaks, places, heights) if len(frames) >= FEWEST else 0
             yield frames[middle].with_note(_checked(frames, places[:count].copy(), *heights[:, :count]))
@@ -83,10 +88,26 @@ class FindStillPoints(Stage):
 def _checked(frames: Sequence[Frame], places: Places, contrasts: Plane, clarity: Plane) -> StillPoints:
     """A point must be about as bright in the earlier frames as in the later ones."""
     values = np.array([frame.samples[0].take(places) for frame in frames], np.float32)
-    half = max(len(frames) // 2, 1)
-    drift = np.abs(values[:half].mean(axis=0) - values[-half:].mean(axis=0)) * STEPS * len(frames)
-    weights = ((clarity - FAINTEST) / (CLEAR - FAINTEST)).clip(0, 1) * (3 - 4 * drift / contrasts).clip(0, 1)
-    return StillPoints(frames[0].samples[0].shape, places, weights, values.mean(axis=0), values.std(axis=0))
+    count, half, total = len(frames), max(len(frames) // 2, 1), np.add.reduce
+    drift = np.abs(total(values[:half]) - total(values[-half:])) * (STEPS * count / half)
+    weights = _share((clarity - FAINTEST) / (CLEAR - FAINTEST)) * _share(3 - 4 * drift / contrasts)
+    values -= (means := total(values) / count)
+    return StillPoints(frames[0].samples[0].shape, places, weights, means, np.sqrt(total(values * values) / count))
+
+
+def _share(values: Plane) -> Plane:
+    return np.asarray(np.minimum(np.maximum(values, 0), 1))
+
+
+def _with_signs(new: Samples | None, old: Samples | None) -> tuple[object, ...]:
+    """Where one of the two is missing, the other stands in for it, with no weight."""
+    return (
+        (new, 1, old, -1)
+        if new is not None and old is not None
+        else (old, 0, old, -1)
+        if new is None
+        else (new, 1, new, 0)
+    )
 
 
 class KeepStillPoints(Stage):
@@ -125,17 +146,22 @@ class KeepStillPoints(Stage):
             where = zip(np.unravel_index(points.places, luma.shape), noise.map.shape, luma.shape, strict=True)
             variances *= noise.map[tuple(place * cells // size for place, cells, size in where)]
         sigmas, lost = np.sqrt(variances) + 1e-9, points.means - luma.take(points.places)
-        steady = ((UNSTEADY - points.spreads / sigmas) / (UNSTEADY - STEADY)).clip(0, 1)
+        steady = _share((UNSTEADY - points.spreads / sigmas) / (UNSTEADY - STEADY))
         result = new_plane(luma.shape)
         result[:] = luma
-        result.ravel()[points.places] += points.weights * steady * (COVERED - np.abs(lost) / sigmas).clip(0, 1) * lost
+        result.ravel()[points.places] += points.weights * steady * _share(COVERED - np.abs(lost) / sigmas) * lost
         return frame.with_planes([result, *frame.samples[1:]])
 
 
 @kernel
-def add(pixels: Samples, sign: np.float32, sums: Plane) -> None:
+def slide(new: Samples, new_sign: int, old: Samples, old_sign: int, sums: Plane) -> None:
     for n in range(len(sums)):
-        sums[n] += sign * np.rint(min(max(np.float32(pixels[n]), np.float32(-1000)), np.float32(1000)) * STEPS)
+        sums[n] += np.float32(new_sign) * steps_in(new[n]) + np.float32(old_sign) * steps_in(old[n])
+
+
+@kernel
+def steps_in(pixel: float) -> np.float32:
+    return np.float32(np.rint(min(max(np.float32(pixel), np.float32(-1000)), np.float32(1000)) * STEPS))
 
 
 @kernel

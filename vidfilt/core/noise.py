@@ -15,6 +15,7 @@ from vidfilt.core.noise_file import BINS
 from vidfilt.core.planes import Plane
 
 MAX_LEVELS = 33
+_STEPS = np.linspace(0, 1, MAX_LEVELS)
 _SIDES = np.array([1, *[2] * (BINS - 2), 1]) / (2 * BINS - 2)  # all bins but the ends stand for two frequencies
 _BIN_SHARES = np.einsum("t,y,x->tyx", _SIDES, _SIDES, _SIDES).ravel()
 
@@ -107,11 +108,11 @@ class NoiseProfile:
         shares = np.divide(weights or [1.0] * len(profiles), sum(weights or [len(profiles)]))
 
         def blend(*planes: PlaneNoise) -> PlaneNoise:
-            spectrum = np.tensordot(shares, [plane.spectrum for plane in planes], 1).astype(np.float32)
+            spectrum = _weighed([plane.spectrum for plane in planes], shares).astype(np.float32)
             known = [level for plane in planes if len(plane.levels) > 1 for level in plane.levels]
-            levels = np.linspace(min(known), max(known), MAX_LEVELS) if known else np.zeros(1)
-            powers = shares * [plane.spectrum.mean() + 1e-12 for plane in planes]
-            factors = np.average([plane.factor(levels) for plane in planes], axis=0, weights=powers)
+            levels = min(known) + (max(known) - min(known)) * _STEPS if known else np.zeros(1)
+            powers = shares * [np.add.reduce(plane.spectrum, None) / BINS**3 + 1e-12 for plane in planes]
+            factors = _weighed([plane.factor(levels) for plane in planes], powers / powers.sum())
             return PlaneNoise(spectrum, tuple(levels.tolist()), tuple(factors.tolist()), _mean_map(planes, powers))
 
         return cls(tuple(map(blend, *(profile.planes for profile in profiles))))
@@ -145,4 +146,8 @@ def _mean_map(planes: Sequence[PlaneNoise], weights: ArrayLike) -> Plane | None:
         return np.full((1, 1), np.dot(levels, weights) / np.sum(weights), np.float32)
     centres = [(np.arange(size) + 0.5) / size for size in max(shapes)]
     maps = [plane.map_at(*centres) for plane in planes]
-    return np.asarray(np.average(maps, axis=0, weights=np.asarray(weights, float)), np.float32)
+    return _weighed(maps, np.divide(weights, np.sum(weights))).astype(np.float32)
+
+
+def _weighed(arrays: Sequence[Plane], shares: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.asarray(np.einsum("n,n...", shares, np.array(arrays, float)))

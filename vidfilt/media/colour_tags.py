@@ -40,6 +40,7 @@ _TAGS = {
         ),
     ),
 }
+_NAMES = {field: {number: name for name, number in reversed(names.items())} for field, (_, names) in _TAGS.items()}
 _UNSPECIFIED = 2
 _RANGES = {None: 0, False: 1, True: 2}
 
@@ -47,8 +48,7 @@ _RANGES = {None: 0, False: 1, True: 2}
 def read_tags(picture: Any) -> dict[str, Any]:
     """The colour fields of a Format, from a PyAV frame."""
     tags: dict[str, Any] = {
-        field: next((name for name, number in names.items() if number == getattr(picture, attribute)), None)
-        for field, (attribute, names) in _TAGS.items()
+        field: _NAMES[field].get(getattr(picture, attribute)) for field, (attribute, _) in _TAGS.items()
     }
     if tags["matrix"] == "gbr" and not picture.format.is_rgb:
         tags["matrix"] = None

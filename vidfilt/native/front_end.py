@@ -1,6 +1,6 @@
 """Has numba turn functions into LLVM code, and no more.
 
-numba's own way optimises every function three times, and makes machine code even of each that is only called by another.
+numba's own way optimises every function three times, and makes machine code even of those that only others call.
 """
 
 from functools import cache

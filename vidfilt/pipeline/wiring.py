@@ -185,12 +185,13 @@ class _Wiring:
         return node.stage.context + sum(map(self._reach, lazy))
 
     def _checked(self, node: Node, clip: Clip) -> Iterator[Frame]:
+        wanted = clip.format.plane_shapes
         with blaming(node):
             try:
                 for frame in clip:
                     if not isinstance(frame, Frame):
                         raise TypeError(f"it gave {type(frame).__name__} in place of a Frame; see Frame.with_planes")
-                    if (shapes := tuple(plane.shape for plane in frame.samples)) != clip.format.plane_shapes:
+                    if (shapes := tuple([plane.shape for plane in frame.samples])) != wanted:
                         raise ValueError(f"it gave planes of {shapes} in a clip that is {clip.format}")
                     self.crew.check()
                     yield frame

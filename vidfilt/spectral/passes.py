@@ -23,7 +23,7 @@ AHEAD = 24  # pixels to the right of a block that are fetched for the blocks tha
 
 @dataclass(frozen=True)
 class _Faded(Vector):
-    """A product that its sum and its difference each take in as a multiply-add. LLVM fuses only one that has one use."""
+    """A product that its sum and its difference each take in as a multiply-add. LLVM would fuse neither."""
 
     factors: tuple[Any, ...] = ()
 

@@ -4,12 +4,14 @@ import threading
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from fractions import Fraction
+from functools import lru_cache
 from itertools import groupby
 from typing import Any, Literal
 
 Method = Literal["record", "add_up", "average", "collect"]
 Figures = float | Mapping[str, float]
 _ALONE = ""  # the name of a figure that came without a mapping
+_exactly = lru_cache(maxsize=16)(Fraction)  # a figure often repeats from frame to frame
 
 
 @dataclass
@@ -21,7 +23,7 @@ class Tally:
     part: int
     method: Method
     count: int = 0
-    sums: dict[str, Fraction] = field(default_factory=dict)
+    sums: dict[str, Fraction | int] = field(default_factory=dict)
     whole: bool = True  # every figure was an integer
     items: list[tuple[int, Any]] = field(default_factory=list)  # each with its frame's index
 
@@ -30,7 +32,7 @@ class Tally:
         for name, value in (figures if isinstance(figures, Mapping) else {_ALONE: figures}).items():
             number = value.item() if hasattr(value, "item") else value  # NumPy's numbers
             self.whole &= isinstance(number, int)
-            self.sums[name] = self.sums.get(name, 0) + Fraction(number)
+            self.sums[name] = self.sums.get(name, 0) + (number if type(number) is int else _exactly(number))
 
     def absorb(self, other: "Tally") -> None:
         self.count += other.count

@@ -19,6 +19,7 @@ from vidfilt_noise.sample import BLOCK, cut_patches
 REACH = 3  # frames on each side of a step
 GRID = 10, 12
 STEP_ROUGHNESS, STEP_CHANGE = 1.5, 2.0  # ratios of variance
+NO_SIGN = -20.0  # a logarithm below all that are measured
 SLACK = 0.2  # in log variance: less than this is chance
 
 
@@ -63,9 +64,11 @@ def _steps(before: list[Signs], own: Signs, after: list[Signs]) -> bool:
         return False
     # A frame's change is from the one before, so that of the first frame after a step is of both levels.
     rise = max(each.change for each in after) - max(each.change for each in before)
+    if abs(rise) <= math.log(STEP_CHANGE):
+        return False
     low, high = ([each.roughness for each in side] for side in (before, [own, *after[:-1]])[:: 1 if rise > 0 else -1])
     gap = min(high) - max(low)
-    return bool(abs(rise) > math.log(STEP_CHANGE) and gap > max(np.log(STEP_ROUGHNESS), np.ptp(low), np.ptp(high)))
+    return bool(gap > max(np.log(STEP_ROUGHNESS), np.ptp(low), np.ptp(high)))
 
 
 def _signs(frame: Frame, previous: Frame | None) -> Signs:
@@ -79,14 +82,12 @@ def _signs(frame: Frame, previous: Frame | None) -> Signs:
             corners = corners + np.rint(vectors).astype(np.int32)
         calls.append(partial(cut_patches, previous.samples[0], corners, there))
     in_series([*calls, partial(sum_squares, here, there if previous else here, sums)])
-    roughnesses, changes = sums.tolist()
+    ordered = np.sort(sums)
     # Bars, whose noise does not follow the gain, are among the smoothest.
-    ordered = sorted(roughnesses)
-    least = 0.05 * ordered[len(ordered) // 2]
-    if ordered[0] <= least:
-        ordered = [each for each in ordered if each > least]
-        changes = [change for each, change in zip(roughnesses, changes, strict=True) if each > least]
-    return Signs(_low(ordered), _low(sorted(changes) if previous else []))
+    if ordered.item(0) <= (least := 0.05 * ordered.item(len(corners) // 2)):
+        ordered = np.sort(sums[:, sums[0] > least])
+    roughness, change = _low(ordered)
+    return Signs(roughness, change if previous else NO_SIGN)
 
 
 @kernel
@@ -118,7 +119,8 @@ def _cells(shape: tuple[int, ...], cell: int, field: tuple[int, ...]) -> np.ndar
     return np.asarray(2 * (rows * field[1] + columns)[:, None] + (0, 1))
 
 
-def _low(ordered: Sequence[float]) -> float:
-    """The mean logarithm of the lower half, less the lowest few."""
-    lower = ordered[len(ordered) // 10 : len(ordered) // 2 + 1]
-    return sum([math.log(each + 1e-9) for each in lower]) / len(lower) if lower else -20.0
+def _low(ordered: Plane) -> list[float]:
+    """For each row, the mean logarithm of the lower half, less the lowest few."""
+    lower = ordered[:, ordered.shape[1] // 10 : ordered.shape[1] // 2 + 1]
+    logs = np.add.reduce(np.log(np.add(lower, 1e-9, dtype=float)), 1).tolist()
+    return [each / lower.shape[1] if lower.size else NO_SIGN for each in logs]

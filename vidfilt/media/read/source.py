@@ -334,9 +334,10 @@ class Source:
             )
 
     def _demux(self, container: Any) -> Generator[Any, None, None]:
+        covers = {stream.index for stream in container.streams if is_cover(stream)}
         try:
             for packet in container.demux():
-                if is_cover(packet.stream) and packet.size:
+                if packet.stream.index in covers and packet.size:
                     self.covers[packet.stream.index] = bytes(packet)
                 elif packet.size:  # the empty ones only ask for a flush
                     yield packet
