@@ -13,7 +13,7 @@ from vidfilt import Blocks, Format, Frame, Plane, Samples, Transform, in_series,
 BLOCK, CELL = 16, 4
 SIDE = BLOCK // CELL
 MAX_BLOCKS = 800  # of a plane at full size. Smaller planes get fewer
-BATCH = 128  # blocks whose pixels stay in the cache
+BATCH = 64  # blocks whose pixels stay in the cache
 REPEAT = 0.12  # a frame that changes by less than this share of the usual change is a repeat
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,7 +80,7 @@ class FindStillPoints(Stage):
             new, old = (
                 [each.samples[0].ravel() for each in part] for part in (set(frames) - summed, summed - set(frames))
             )
-            in_series(partial(slide, *_with_signs(*pair), sums.ravel()) for pair in zip_longest(new, old))
+            in_series(_sliding(*pair, sums.ravel()) for pair in zip_longest(new, old))
             summed = set(frames)
             count = find(sums, totals, peaks, places, heights) if len(frames) >= FEWEST else 0
             yield frames[middle].with_note(_checked(frames, places[:count].copy(), *heights[:, :count]))
@@ -99,15 +100,10 @@ def _share(values: Plane) -> Plane:
     return np.asarray(np.minimum(np.maximum(values, 0), 1))
 
 
-def _with_signs(new: Samples | None, old: Samples | None) -> tuple[object, ...]:
-    """Where one of the two is missing, the other stands in for it, with no weight."""
-    return (
-        (new, 1, old, -1)
-        if new is not None and old is not None
-        else (old, 0, old, -1)
-        if new is None
-        else (new, 1, new, 0)
-    )
+def _sliding(new: Any, old: Any, sums: Plane) -> "partial[None]":
+    """Where one of the two planes is None, the other stands in for it, with no weight."""
+    signs = int(new is not None), -int(old is not None)
+    return partial(slide, old if new is None else new, signs[0], new if old is None else old, signs[1], sums)
 
 
 class KeepStillPoints(Stage):

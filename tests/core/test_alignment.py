@@ -59,6 +59,10 @@ def test_a_warp_matches_its_twin(zoom, corner):
         np.testing.assert_array_equal(moved.warp(held, area), moved.warp(held.astype(np.float32), area))
     together = warp_all([(moved, held), (alignment, plane)], np.s_[3:11, 5:-1])
     np.testing.assert_array_equal(together, [moved.warp(held)[3:11, 5:-1], whole[3:11, 5:-1]])
+    shifted = np.frombuffer(b"?" + plane.astype(np.float32).tobytes(), np.float32, offset=1).reshape(plane.shape)
+    for planes in [held, 255 - held, held], [plane, plane / 2], [plane, shifted]:
+        for each in alignment, moved:
+            np.testing.assert_array_equal(warp_all([(each, p) for p in planes]), list(map(each.warp, planes)))
     with pytest.raises(ValueError, match="of one size"):
         warp_all([(alignment, plane), (alignment, plane[1:])])
 

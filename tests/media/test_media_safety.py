@@ -196,7 +196,7 @@ def test_a_file_cut_short_gives_what_it_has(name, options, threads):
 @pytest.mark.parametrize("end", [None, 0.2])
 def test_a_finished_job_holds_no_decoder_or_encoder(source, end):
     def alive():
-        return sum(isinstance(each, Source | VideoEncoder) for each in gc.get_objects())
+        return sum(type(each) in (Source, VideoEncoder) for each in gc.get_objects())
 
     gc.collect()
     gc.disable()

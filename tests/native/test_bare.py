@@ -86,6 +86,59 @@ def test_exceptions_arrive_and_what_allocates_is_left_to_numba(compilations):
     assert checked(5, 5) == 5 and list(map(bool, compilations)) == [False, True]
 
 
+@kernel
+def scaled(x, gain=2):
+    return x * gain
+
+
+@kernel
+def first_of(*arrays):
+    return arrays[0][1]
+
+
+@kernel
+def halved(x):
+    return x / 2
+
+
+def by_default(values):
+    return scaled(values[0]) + first_of(values)
+
+
+def by_name(values):
+    return halved(x=values[1])
+
+
+def by_inner_function(values):
+    total = 0.0
+
+    def add(x):
+        nonlocal total
+        total += x
+
+    for each in values:
+        add(each)
+    return total
+
+
+@pytest.mark.parametrize(("function", "expected"), [(by_default, 14), (by_name, 4), (by_inner_function, 11)])
+def test_a_kernel_calls_others_as_python_would(function, expected):
+    assert kernel(function)(np.array([3.0, 8.0])) == expected
+
+
+def extremes(a, b, c, found):
+    found[0], found[1], found[2], found[3] = min(a, b, c), max(a, b, c), min((b, a)), max((b, a))
+
+
+def test_min_and_max_are_pythons(compilations):
+    compiled, (found, expected) = kernel(extremes), np.zeros((2, 4))
+    for values in (1.5, math.nan, 2.5), (math.nan, 1.0, 0.0), (-3, np.uint8(200), 0.5), (np.uint32(1 << 31), 5, -1):
+        compiled(*values, found)
+        extremes(*values, expected)
+        np.testing.assert_array_equal(found, expected)
+    assert all(compilations)
+
+
 def test_a_read_only_array_cannot_be_written():
     @kernel
     def spoil(values):

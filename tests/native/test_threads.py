@@ -6,7 +6,7 @@ from contextvars import copy_context
 
 import pytest
 
-from vidfilt import FrameFilter, Pipeline, in_parallel, parallel
+from vidfilt import Clip, Format, FrameFilter, Pipeline, in_parallel, parallel
 from vidfilt.native import threads
 from vidfilt.native.errors import Cancelled
 from vidfilt.testing import moving_scene
@@ -91,3 +91,32 @@ def test_long_calls_are_shared_out_however_small_the_pictures(crew):
     crew.thrifty = True
     used = in_parallel(lambda _: time.sleep(0.03) or threading.current_thread() is threading.main_thread(), range(4))
     assert used == [True, False, False, False]
+
+
+def test_threads_take_each_item_once(crew):
+    """Without the GIL, a shared iterator fails this."""
+    taken, items = [], list(range(200_000))
+    assert in_parallel(lambda item: taken.append(item) or item, items) == sorted(taken) == items
+
+
+@pytest.mark.parametrize("free_threaded", [False, True])
+def test_a_clip_that_another_thread_is_reading_is_left_to_it(free_threaded, monkeypatch):
+    monkeypatch.setattr(threads, "_FREE_THREADED", free_threaded)
+    inside, resume, closed = threading.Event(), threading.Event(), []
+
+    def frames():
+        try:
+            inside.set()
+            yield resume.wait(10)
+        finally:
+            closed.append(True)
+
+    clip = Clip(Format(1, 1), frames())
+    (reader := threading.Thread(target=next, args=(iter(clip),))).start()
+    assert inside.wait(10)
+    clip.close()
+    assert not closed
+    resume.set()
+    reader.join()
+    clip.close()
+    assert closed

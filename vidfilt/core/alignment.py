@@ -58,12 +58,8 @@ def warp_all(pairs: Sequence[tuple[Alignment, Samples]], area: tuple[slice, slic
     result, calls, first = new_plane((len(pairs), len(rows), len(columns))), [], 0
     while first < len(pairs):
         alignment, last = pairs[first][0], first
-        if (
-            first + 1 < len(pairs)
-            and pairs[first + 1][0] is alignment
-            and planes[first + 1].dtype == planes[first].dtype
-        ):
-            last += 1
+        if first + 1 < len(pairs) and pairs[first + 1][0] is alignment:
+            last += _can_pair(planes[first], planes[first + 1])
         if not (alignment.shape == shape and planes[first].shape == planes[last].shape == size):
             raise ValueError("planes that are warped together must be of one size, as must their frames")
         places = _places(rows.start, columns.start, alignment.corner, *zooms)
@@ -72,6 +68,10 @@ def warp_all(pairs: Sequence[tuple[Alignment, Samples]], area: tuple[slice, slic
         calls.append(partial(tracking.warp, *sources, places, table, result[first : (first := last + 1)]))
     in_series(calls)
     return result
+
+
+def _can_pair(a: Samples, b: Samples) -> bool:
+    return a.dtype == b.dtype and (a.itemsize == 1 or (a.flags.aligned and b.flags.aligned))
 
 
 @lru_cache(maxsize=16)

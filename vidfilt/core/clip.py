@@ -20,7 +20,7 @@ class Clip:
 
     def __init__(self, format: Format, frames: Iterable[Frame]) -> None:
         self.format: Format = format
-        self._frames = iter(frames)
+        self._frames = threads.closable(iter(frames))
         self._feeds: Iterable[Clip] = ()  # closed with it: a generator that never started cannot do that
         # Makes the clip anew, for a survey.
         self._again: Callable[[], Clip] | None = partial(Clip, format, frames) if isinstance(frames, Sequence) else None

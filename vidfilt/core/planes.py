@@ -6,7 +6,7 @@ import weakref
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import cycle
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ _POOLED_BYTES = 1 << 17
 _WAY_BYTES = 4096
 _HUGE_BYTES = 1 << 21
 # Planes that all began on a page would compete for the same few lines of the L1 cache, pixel for pixel.
-_offsets = cycle([5 * line % _WAY_BYTES for line in range(0, _WAY_BYTES, 64)])
+_offsets = count(0, 5 * 64)
 _FLOAT = np.dtype(np.float32)
 
 
@@ -60,16 +60,17 @@ def new_array(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
         spares.append(memory)
 
     # Every view of the plane keeps this array alive.
-    array: NDArray[Any] = np.ndarray(shape, dtype, memory, memory.start + next(_offsets))
+    array: NDArray[Any] = np.ndarray(shape, dtype, memory, memory.start + next(_offsets) % _WAY_BYTES)
     memory.watch = weakref.ref(array, give_back)
     return array
 
 
-def prepare_planes(shapes: Sequence[tuple[int, ...]], frames: int, sample_bytes: int) -> Iterator[None]:
-    """Touch the memory of planes that a job will need, one at each step, until there are enough for some frames."""
-    for shape, each in Counter(shapes).items():
-        room = _room_for(size := sample_bytes * math.prod(shape))
-        while size >= _POOLED_BYTES and _mapped[room] < each * frames:
+def prepare_planes(sizes: Sequence[int]) -> Iterator[None]:
+    """Touch the memory of planes that a job will need, one at each step, until there is one for each size in bytes."""
+    wanted: Counter[int] = Counter()
+    for size in sizes:
+        wanted[room := _room_for(size)] += 1
+        if size >= _POOLED_BYTES and _mapped[room] < wanted[room]:
             np.frombuffer(memory := _map(room), np.uint8, size, memory.start)[:: mmap.PAGESIZE] = 0
             _spare[room].append(memory)
             yield

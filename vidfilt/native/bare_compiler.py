@@ -29,7 +29,8 @@ def compiled(function: FunctionType, kinds: Sequence[Kind]) -> bytes:
     with global_compiler_lock:
         try:
             result = translated(function, tuple(map(numba_type, kinds)))
-        except (NumbaError, NotImplementedError):  # it allocates, or has a fault that numba's usual way will word
+        except (NumbaError, NotImplementedError, TypeError):
+            # It allocates, passes an argument by name, or has a fault that numba's usual way will word.
             return b""
         letter, returned = _result(result.signature.return_type)
         if not letter:

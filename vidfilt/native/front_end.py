@@ -4,20 +4,18 @@ numba's own way optimises every function three times, and makes machine code eve
 """
 
 from functools import cache
-from types import FunctionType
+from inspect import CO_VARARGS
+from types import CodeType, FunctionType
 from typing import Any
 
 from llvmlite import binding
-from numba import types
+from numba import njit, types
 from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from vidfilt.native.options import BARE_OPTIONS
-
-# For inner functions and for whole-array expressions. Code that needs them fails here, and goes numba's own way.
-_SKIPPED_PASSES = "InlineClosureLikes", "NopythonRewrites"
 
 
 class Library(JITCodeLibrary):  # type: ignore[misc]
@@ -48,7 +46,10 @@ class Library(JITCodeLibrary):  # type: ignore[misc]
 class _Compiler(compiler.Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         (manager,) = super().define_pipelines()
-        manager.passes = [each for each in manager.passes if each[0].__name__ not in _SKIPPED_PASSES]
+        has_inner = any(type(each) is CodeType for each in self.state.func_id.code.co_consts)
+        # The first only fuses expressions of whole arrays, which bare code cannot make.
+        idle = {"NopythonRewrites", *([] if has_inner else ["InlineClosureLikes"])}
+        manager.passes = [each for each in manager.passes if each[0].__name__ not in idle]
         manager.finalize()
         return [manager]
 
@@ -64,6 +65,8 @@ def translated(function: FunctionType, arguments: tuple[Any, ...], inline: bool 
 
 def callee(function: FunctionType, inline: bool = False) -> Any:
     """What other functions call in its place, with arguments by position."""
+    if function.__defaults__ or function.__code__.co_flags & CO_VARARGS:
+        return njit(forceinline=inline, **BARE_OPTIONS)(function)
     result_for = cache(lambda kinds: translated(function, kinds, inline))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:

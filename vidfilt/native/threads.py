@@ -3,6 +3,7 @@
 import math
 import os
 import queue
+import sys
 import threading
 import time
 from collections import deque
@@ -16,6 +17,7 @@ from vidfilt.native.errors import Cancelled
 T = TypeVar("T")
 R = TypeVar("R")
 
+_FREE_THREADED = not getattr(sys, "_is_gil_enabled", lambda: True)()
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 1.0
 _BRIEF_SECONDS, _BRIEF_SHARE = 5e-4, 0.03  # for a call, by itself and against the wait for its item
@@ -37,6 +39,7 @@ class Crew:
         self.waiting: list[None] = []  # an item for each task that has not begun
         self._stopped = threading.Event()
         self._readers: list[threading.Thread] = []
+        self._lock = threading.Lock()
 
     def check(self) -> None:
         if self._stopped.is_set():
@@ -74,7 +77,8 @@ class Crew:
 
         reader = threading.Thread(target=copy_context().run, args=(read,), name="vidfilt-reader", daemon=True)
         reader.start()
-        self._readers = [*filter(threading.Thread.is_alive, self._readers), reader]
+        with self._lock:  # readers start each other
+            self._readers = [*filter(threading.Thread.is_alive, self._readers), reader]
         while True:
             try:
                 item = ready.get(timeout=_POLL_SECONDS)
@@ -109,6 +113,27 @@ def close(items: object) -> None:
         # A thread that reads ahead is inside it, and ends with the job. This must not hide why the job failed.
         if "already executing" not in str(error):
             raise
+
+
+def closable(items: Iterator[T]) -> Iterator[T]:
+    """The same items, for one thread to read and any other to `close`. Without the GIL, a generator would crash."""
+    return _Closable(items) if _FREE_THREADED and hasattr(items, "close") else items
+
+
+class _Closable(Iterator[T]):
+    def __init__(self, items: Iterator[T]) -> None:
+        self._items, self._lock = items, threading.RLock()
+
+    def __next__(self) -> T:
+        with self._lock:
+            return next(self._items)
+
+    def close(self) -> None:
+        if self._lock.acquire(blocking=False):
+            try:
+                close(self._items)
+            finally:
+                self._lock.release()
 
 
 def one_ahead(items: Iterator[T]) -> Iterator[T]:

@@ -179,8 +179,8 @@ def warp(
         (CELL, CELL + 5, 2 * CELL) if taps > 4 else (CELL // 2, CELL - 1, CELL)
     )  # `span` pixels are loaded
     tall, wide = min(cells[2], size), min(cells[3], size)
-    first_pixel, weights = np.intp(plane.ctypes.data), simd.floats_at(table.ctypes.data, 0)
-    apart = (np.intp(other.ctypes.data) - first_pixel) // plane.itemsize
+    first_pixel, weights = int(np.intp(plane.ctypes.data)), simd.floats_at(table.ctypes.data, 0)
+    apart = (int(np.intp(other.ctypes.data)) - first_pixel) // plane.itemsize
     scale_y, scale_x = np.float32(cells[2] / CELL), np.float32(cells[3] / CELL)
     edge, patch = simd.address_of(simd.scratch()), simd.scratch()
     for y in range(-((top - cells[0]) % tall), rows, tall):

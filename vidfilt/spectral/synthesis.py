@@ -60,11 +60,16 @@ class Synthesis:
         crew = threads.current.get()
         if crew and crew.threads > 1 and not self.focus:
 
-            def touch(frames: int) -> None:
-                for _ in prepare_planes(self.format.plane_shapes, frames, 4):
+            def touch(sizes: list[int]) -> None:
+                for _ in prepare_planes(sizes):
                     crew.check()
 
-            crew.submit(touch, min(self.transform.depth, self.format.frame_count or 1))
+            areas, depth = [height * width for height, width in self.format.plane_shapes], self.transform.depth
+            sums, sources = (
+                min(each, self.format.frame_count or 1) for each in (depth, depth + self.transform.time_hop)
+            )
+            sample = self.format._samples.itemsize
+            crew.submit(touch, [4 * each for each in areas] * sums + [sample * each for each in areas] * sources)
 
     def run(self, scene: Iterator[Frame]) -> Iterator[Frame]:
         canvases: dict[Frame, list[Canvas]] = {}

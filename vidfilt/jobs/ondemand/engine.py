@@ -50,7 +50,7 @@ class Engine:
         self._findings: dict[str, Any] = {}
         self._sources: dict[str, Source] = {}
         self._passes: defaultdict[str, list[Pass]] = defaultdict(list)  # the last used comes last
-        self._turns: defaultdict[str, threading.RLock] = defaultdict(threading.RLock)
+        self._turns: dict[str, threading.RLock] = {}
         self._recent: deque[Plan] = deque(maxlen=2)
         self._calls: list[Plan] = []  # one for each call from outside that is under way
         self._closing: list[threading.Thread] = []
@@ -101,7 +101,7 @@ class Engine:
         """Touch memory meanwhile. Fresh pages are a quarter of the cost of the first frames, and a core is idle now."""
 
         def touch() -> None:
-            for _ in prepare_planes(format.plane_shapes, frames, format._samples.itemsize):
+            for _ in prepare_planes([format._samples.itemsize * a * b for a, b in format.plane_shapes] * frames):
                 if self._closed:
                     return
 
@@ -129,7 +129,7 @@ class Engine:
         """A piece's format. Finding it checks the piece, and tells whether it can be split."""
         if (key := plan.keys[number]) in self._formats:
             return self._formats[key]
-        with self._turns[key]:
+        with self._turns.setdefault(key, threading.RLock()):
             if key not in self._formats:
                 feeds, own = plan.piece(number)
                 nodes = [plan.nodes[each] for each in own]
@@ -184,12 +184,13 @@ class Engine:
     @contextmanager
     def _turn(self, key: str, check: Check) -> Iterator[None]:
         check()
-        while not self._turns[key].acquire(timeout=_POLL_SECONDS):
+        turn = self._turns.setdefault(key, threading.RLock())
+        while not turn.acquire(timeout=_POLL_SECONDS):
             check()
         try:
             yield
         finally:
-            self._turns[key].release()
+            turn.release()
 
     def _nearly_at(self, key: str, index: int) -> Pass | None:
         with self._lock:
