@@ -16,6 +16,7 @@ def _readers(code: Emitter, places: tuple[Any, ...]) -> tuple[Reader, Reader]:
 
     def reader(*place: Any) -> Reader:
         corner, width = code.element(*place)
+        width = code.opaque(width, corner)  # or each row's offset is kept on the stack
         return lambda dy, dx: code.load(code.at(corner, width, dy), dx)
 
     return reader(*places[:3]), reader(*places[3:])
@@ -44,9 +45,12 @@ def mismatches_around(code: Emitter, *places: Any) -> list[Any]:
 @routine(PATCH, types.UniTuple(types.float32, 6))
 def gradient_sums(code: Emitter, *places: Any) -> list[Any]:
     """yy, xy, xx, yt, xt and tt of Lucas and Kanade. Each gradient meets the other patch's, so noise cancels."""
-    both, rows = _readers(code, places), range(PATCH)
-    ay, by = ([read(y + 1, 0) - read(y - 1, 0) for y in rows] for read in both)
-    ax, bx = ([read(y, 1) - read(y, -1) for y in rows] for read in both)
-    t = [both[0](y, 0) - both[1](y, 0) for y in rows]
-    products = (ay, by), (ay + ax, bx + by), (ax, bx), (ay + by, t + t), (ax + bx, t + t), (t, t)
-    return code.totals([code.dot(*each) for each in products])
+    a, b = _readers(code, places)
+    sums = [code.vector(0)] * 6
+    for y in range(PATCH):  # row by row, so that the registers hold all
+        ay, by, t = a(y + 1, 0) - a(y - 1, 0), b(y + 1, 0) - b(y - 1, 0), a(y, 0) - b(y, 0)
+        ax, bx = a(y, 1) - a(y, -1), b(y, 1) - b(y, -1)
+        products = (ay, by), (ay, bx), (ax, bx), (ay + by, t), (ax + bx, t), (t, t)
+        sums = [total + first * second for total, (first, second) in zip(sums, products, strict=True)]
+        sums[1] += ax * by
+    return code.totals(sums)
