@@ -1,4 +1,4 @@
-"""Runs vidfilt's command line, and prints the share of its processor time in which it holds the interpreter lock.
+"""Runs vidfilt's command line, and prints the share of a job's time in which it holds the interpreter lock.
 
     python benchmarks/lock_sampler.py denoise IN - --threads 1 >/dev/null
 

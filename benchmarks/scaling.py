@@ -3,7 +3,7 @@
     python benchmarks/scaling.py CLIPS [PART...]
 
 CLIPS is a folder of short, clean 4:2:0 clips. The parts are start, cores, lock, width, size, memory and kernel.
-`lock` needs `pip install py-spy`.
+`lock` needs Unix, and a Python that has the lock.
 """
 
 import argparse
@@ -71,18 +71,11 @@ def cores(clip):
 
 
 def lock(clip):
-    """On one thread, by sampling. Importing is start-up, and is left out."""
-
-    def samples(source, preset, *options):
-        with tempfile.NamedTemporaryFile("r", errors="replace") as stacks:
-            spy = Path(sys.executable).with_name("py-spy"), "record", "--nonblocking", "-fraw", "-r250", *options
-            job = *VIDFILT, "denoise", source, "-", "--quiet", "--preset", preset, "--threads", "1"
-            subprocess.run([*spy, "-o", stacks.name, "--", *job], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-            return sum(int(line.split()[-1]) for line in stacks if "_run_file" in line and "importlib" not in line)
-
     for preset, count in LENGTHS.items():
-        held, whole = (samples(clip(1920, 1080, count), preset, *options) for options in (["--gil"], []))
-        row(f"`{preset}`: share of the work that holds the interpreter lock", f"{held / whole:.1%}")
+        job = "denoise", clip(1920, 1080, count), "-", "--quiet", "--preset", preset, "--threads", "1"
+        sampler = sys.executable, Path(__file__).with_name("lock_sampler.py")
+        done = subprocess.run([*sampler, *job], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, check=True)
+        row(f"`{preset}`: share of the work that holds the interpreter lock", f"{float(done.stderr.split()[-1]):.1%}")
 
 
 def width(clip):

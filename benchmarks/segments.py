@@ -1,7 +1,7 @@
 """What segments and workers cost: python benchmarks/segments.py CLIP
 
 CLIP is clean 4:2:0 video, or a folder of it. Its first frames are tiled, looped and given noise, to make a clip of
-four full segments. The picture is as large as this machine filters in about --seconds on one thread.
+four full segments. The picture is as large as this machine filters in about --seconds on one thread. It needs Linux.
 """
 
 import argparse
@@ -11,8 +11,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from itertools import islice
+from itertools import cycle, islice
 from pathlib import Path
 
 from common import VIDFILT, WITH_BYTECODE, clean_clips, heading, row, write_mosaic
@@ -26,8 +25,9 @@ ENVIRONMENT = os.environ | WITH_BYTECODE
 TRIAL = 256, 144, 160  # width, height and frames
 
 
-def measure(source, preset, flags):
+def measure(source, preset, flags, cores):
     """Seconds on the clock, and of processor time in all the job's processes."""
+    os.sched_setaffinity(0, cores)  # of this thread, and so of the processes that it starts
     with tempfile.TemporaryDirectory() as folder:
         command = *VIDFILT, "denoise", source, Path(folder, "out.mkv"), "--preset", preset, "--threads", "1", "-q"
         started = time.perf_counter()
@@ -56,18 +56,19 @@ def main():
         source = write_mosaic(clips, folder / "long.mp4", width, height, frames)
 
         print(f"{options.preset}, {frames} frames of {width}x{height} in {SEGMENTS} segments, one thread for each job")
-        heading("run", "seconds", "processor seconds", "work over one pass")
-        run, clock = partial(measure, source, options.preset), {}
-        for flags in "--resume", "--workers 1":
-            with ThreadPoolExecutor(
-                2
-            ) as pool:  # side by side, as the speed drifts, though not always alike on both cores
-                (clock[flags], work), (_, plain) = pool.map(run, (flags, ""))
-            row(flags, f"{clock[flags]:.1f}", f"{work:.1f} against {plain:.1f}", f"{work / plain - 1:+.1%}")
-        seconds, work = run("--workers 2")
-        row(
-            "--workers 2", f"{seconds:.1f}", f"{work:.1f}", f"{clock['--workers 1'] / seconds:.2f} times as fast as one"
-        )
+        heading("run", "processor seconds", "one pass", "work over one pass")
+        # A core's speed drifts. So each run shares one core with its own single pass, and the drift falls on both.
+        cores, manners = sorted(os.sched_getaffinity(0)), ("--resume", "--workers 2")
+        with ThreadPoolExecutor(4) as pool:
+            pairs = [
+                [pool.submit(measure, source, options.preset, each, {core}) for each in (flags, "")]
+                for flags, core in zip(manners, cycle(cores), strict=False)
+            ]
+        for flags, pair in zip(manners, pairs, strict=True):
+            work, plain = (each.result()[1] for each in pair)
+            row(flags, f"{work:.1f}", f"{plain:.1f}", f"{work / plain - 1:+.1%}")
+        seconds, work = measure(source, options.preset, "--workers 2", cores)
+        print(f"\nTwo workers took {seconds:.1f} s, and kept {work / seconds:.2f} cores busy.")
 
 
 if __name__ == "__main__":
