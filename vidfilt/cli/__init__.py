@@ -61,7 +61,7 @@ def main() -> None:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it reads the entry points of every package
     named = [name for name in sys.argv[1:2] if name in _COMMANDS]
     start.collect_seldom()
-    start.share_heaps()
+    start.tune_malloc()
     process.guard_streams()
     try:
         process.catch_signals()

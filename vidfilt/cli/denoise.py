@@ -8,8 +8,9 @@ from vidfilt.cli.options import Common, Destination, Source, complete_pipeline
 from vidfilt.cli.run import JobOptions, configure, execute
 from vidfilt.core.errors import PipelineError
 
-_PRESETS = "fast", "balanced", "best"
-_NOT_IN_PRESETS = "basic", "ffmpeg", "hermite", "metrics", "onnx", "tv"  # plugins that it is quicker not to load
+# Plugins that it is quicker not to load.
+_IN_NONE = "basic", "ffmpeg", "hermite", "metrics", "onnx", "tv"
+_NOT_IN_PRESET = {"fast": (*_IN_NONE, "bm3d", "refine"), "balanced": (*_IN_NONE, "bm3d"), "best": _IN_NONE}
 
 Flag = str | None  # as typed: the stage that receives it checks it
 GrainTable = Annotated[
@@ -65,8 +66,8 @@ def denoise(
     from vidfilt.pipeline.reader import Place
     from vidfilt.stages.registry import load_plugins
 
-    if denoising.preset in _PRESETS:
-        common.registry = load_plugins(common.plugin or (), _NOT_IN_PRESETS)
+    if unneeded := _NOT_IN_PRESET.get(denoising.preset):
+        common.registry = load_plugins(common.plugin or (), unneeded)
     pipeline = configure(denoising.pipeline(common), common, options.settings, denoising.flags | options.flags)
     table = [] if grain_table is None else [{"grain_table": {"path": grain_table}}]
     pipeline = pipeline._watched(["spot_combing", "spot_dust"], table, Place("--grain-table" if table else "denoise"))

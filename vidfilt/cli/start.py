@@ -7,9 +7,10 @@ import os
 import sys
 from contextlib import suppress
 
+from vidfilt.core.heaps import malloc_settings
 from vidfilt.native.threads import available_cores
 
-_MOST_HEAPS = -8  # M_ARENA_MAX
+_MALLOC_NUMBERS = {"MALLOC_TRIM_THRESHOLD_": -1, "MALLOC_MMAP_THRESHOLD_": -3, "MALLOC_ARENA_MAX": -8}  # for mallopt
 
 
 def collect_seldom() -> None:
@@ -24,8 +25,10 @@ def collect_seldom() -> None:
     atexit.register(gc.freeze)
 
 
-def share_heaps() -> None:
-    """glibc gives each thread a heap, which stays as large as it ever was. Python's threads mostly allocate in turn."""
-    if sys.platform == "linux" and "MALLOC_ARENA_MAX" not in os.environ:
+def tune_malloc() -> None:
+    """As `malloc_settings`, but for what the user has set."""
+    if sys.platform == "linux":
         with suppress(AttributeError, OSError):  # another C library
-            ctypes.CDLL(None).mallopt(_MOST_HEAPS, max(1, available_cores() // 4))
+            for name, value in malloc_settings(available_cores()).items():
+                if name not in os.environ:
+                    ctypes.CDLL(None).mallopt(_MALLOC_NUMBERS[name], value)

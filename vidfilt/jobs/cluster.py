@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from vidfilt.core.errors import VidfiltError
+from vidfilt.core.heaps import malloc_settings
 from vidfilt.jobs.journal import NAME
 from vidfilt.jobs.portable import PortableJob
 from vidfilt.jobs.segment_file import facts_of
@@ -21,14 +22,19 @@ from vidfilt.native.threads import available_cores
 
 CONNECT_SECONDS = 15
 WORKER_SECONDS = 60
-_POLL_SECONDS = 0.1
+_POLL_SECONDS = 0.2
 _NEWS_SECONDS = 1.0
 # Ctrl-C reaches every process of the terminal, but it is for the client to end the workers.
 _IGNORE_INTERRUPTS = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
+_COLLECT_SELDOM = "import atexit, gc; gc.set_threshold(50_000); atexit.register(gc.freeze)"
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
-    # Dask's own list also has malloc give each freed frame back to the system.
-    "distributed.nanny.pre-spawn-environ": {"OMP_NUM_THREADS": 1, "OPENBLAS_NUM_THREADS": 1},
+    # Its watch on itself is for a dashboard, and would take 6% of a core.
+    "distributed.admin.tick": {"interval": "1s", "limit": "1h", "cycle": "10s"},
+    "distributed.admin.system-monitor.interval": "30s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.worker.memory.monitor-interval": "30s",
 }
 
 
@@ -63,7 +69,7 @@ def connected(workers: int | None, scheduler: str | None, threads: int | None) -
     with ExitStack() as stack:
         if workers:
             threads = threads or max(1, available_cores() // workers)
-            scheduler = _start_local(workers, stack).scheduler_address
+            scheduler = _start_local(workers, threads, stack).scheduler_address
         try:
             client = dask.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -76,10 +82,12 @@ def connected(workers: int | None, scheduler: str | None, threads: int | None) -
         yield Cluster(client, threads)
 
 
-def _start_local(workers: int, stack: ExitStack) -> Any:
+def _start_local(workers: int, threads: int, stack: ExitStack) -> Any:
     from dask import config
 
-    stack.enter_context(config.set(_LOCAL_SETTINGS))
+    # Dask's own list has malloc give each freed frame back to the system.
+    environment = {"OMP_NUM_THREADS": 1, "OPENBLAS_NUM_THREADS": 1} | malloc_settings(threads)
+    stack.enter_context(config.set(_LOCAL_SETTINGS | {"distributed.nanny.pre-spawn-environ": environment}))
     cluster = _dask().LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
@@ -89,7 +97,7 @@ def _start_local(workers: int, stack: ExitStack) -> Any:
         scheduler_kwargs={"dashboard": False},
         memory_limit=0,  # Dask would pause a worker for frames that it cannot spill
         local_directory=stack.enter_context(tempfile.TemporaryDirectory(prefix="vidfilt-", ignore_cleanup_errors=True)),
-        preload=[_Preload(_IGNORE_INTERRUPTS)],
+        preload=[_Preload(f"{_IGNORE_INTERRUPTS}; {_COLLECT_SELDOM}")],
         silence_logs=logging.CRITICAL,
     )
     return stack.enter_context(cluster)
