@@ -65,7 +65,7 @@ def test_redirected_text_is_utf_8_whatever_the_locale():
 def test_arguments_are_never_expanded_as_wildcards(monkeypatch):
     given = {}
     monkeypatch.setattr(commands, "app", lambda **options: given.update(options))
-    for name in ("process.guard_streams", "process.catch_signals", "start.collect_seldom", "start.share_heaps"):
+    for name in ("process.guard_streams", "process.catch_signals", "start.collect_seldom", "start.tune_malloc"):
         monkeypatch.setattr(f"vidfilt.cli.{name}", lambda *_: None)
     commands.main()
     assert given["windows_expand_args"] is False

@@ -6,6 +6,7 @@ import math
 import platform
 import subprocess
 import sys
+import threading
 from ast import literal_eval
 from functools import partial
 from pathlib import Path
@@ -155,6 +156,26 @@ def test_saved_code_is_used_until_it_is_damaged_or_a_constant_changes(tmp_path, 
     assert kernel(shifted)(1) == kernel(shifted)(1) == 4 and len(compilations) == 2
     monkeypatch.setitem(globals(), "SHIFT", 10)
     assert kernel(shifted)(1) == 11 and list(tmp_path.rglob("*.o")) == [path]
+
+
+def test_code_that_another_is_making_is_waited_for_but_not_for_ever(tmp_path, monkeypatch):
+    pytest.importorskip("fcntl")
+    events, source = [], Path(__file__)
+
+    def second():
+        with code_store.claimed(source, "a.o"):
+            events.append("second")
+
+    with code_store.claimed(source, "a.o"):
+        (waiting := threading.Thread(target=second)).start()
+        waiting.join(0.2)
+        events.append("first")
+    waiting.join()
+    assert events == ["first", "second"] and not list(tmp_path.rglob("*.lock"))
+    monkeypatch.setattr(code_store, "_PATIENCE_SECONDS", 0.05)
+    with code_store.claimed(source, "a.o"):
+        second()
+    assert len(events) == 3
 
 
 def test_code_that_cannot_be_saved_still_runs(monkeypatch, caplog):

@@ -72,13 +72,15 @@ class Bare:
         return code_store.load(*self._place(kinds))
 
     def _compile(self, kinds: Sequence[Kind]) -> bytes:
-        if (saved := self.saved(kinds)) is None:  # or another thread or process has just done it
-            announce_compiling()
-            if begin := before_compiling.get():
-                begin()
-            from vidfilt.native.bare_compiler import compiled
+        source, name, stamp = self._place(kinds)
+        with code_store.claimed(source, name):
+            if (saved := self.saved(kinds)) is None:  # or another thread or process has just done it
+                announce_compiling()
+                if begin := before_compiling.get():
+                    begin()
+                from vidfilt.native.bare_compiler import compiled
 
-            code_store.save(*self._place(kinds), saved := compiled(self.prepared(), kinds))
+                code_store.save(source, name, stamp, saved := compiled(self.prepared(), kinds))
         return saved
 
     def _place(self, kinds: Sequence[Kind]) -> tuple[Path, str, bytes]:

@@ -4,11 +4,14 @@ import hashlib
 import logging
 import os
 import sys
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
 _DIGEST_BYTES = 32
+_PATIENCE_SECONDS = 10
 
 
 def sealed(data: bytes) -> bytes:
@@ -38,9 +41,31 @@ def save(source: Path, name: str, stamp: bytes, data: bytes) -> None:
             partial.replace(folder / name)
             return
         except OSError:
-            with suppress(OSError):
-                partial.unlink()
+            _remove(partial)
     warn_unsaved()
+
+
+@contextmanager
+def claimed(source: Path, name: str) -> Iterator[None]:
+    """Wait while another process makes this code, but not for long. Without locks, both make it."""
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError, IndexError):
+            import fcntl
+
+            (path := _folders(source)[0] / f"{name}.lock").parent.mkdir(parents=True, exist_ok=True)
+            file, deadline = stack.enter_context(path.open("a")), time.monotonic() + _PATIENCE_SECONDS
+            stack.callback(_remove, path)
+            while time.monotonic() < deadline:
+                with suppress(BlockingIOError):
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.01)
+        yield
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
 
 
 def _folders(source: Path) -> list[Path]:
