@@ -138,12 +138,13 @@ def search(
 def pool(found: Floats, sums: Floats, result: Floats) -> None:
     """One more step for each cell, by its own equations and those of the adjacent cells that move with it."""
     rows, columns = result.shape[:2]
+    side = found.shape[1] - rows + 1  # 3. As a constant, it would have LLVM compile nine copies of the loops
     for i in range(rows):
         own_y, own_x = found[0, i + 1][1:], found[1, i + 1][1:]
         for j in range(columns):
             sums[0, j], sums[1, j], sums[2, j], sums[3, j], sums[4, j] = PRIOR, 0, PRIOR, 0, 0
-        for k in range(i, i + 3):
-            for m in range(3):
+        for k in range(i, i + side):
+            for m in range(side):
                 shift = np.uintp(m)
                 for j in range(columns):
                     at = np.uintp(j) + shift
