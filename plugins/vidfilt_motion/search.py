@@ -174,7 +174,7 @@ def solve(equations: Plane, sums: Plane, result: Plane) -> None:
                 for j in range(columns):
                     at = np.uintp(j) + shift
                     shares[j] = max(abs(equations[5, k, at] - own_y[j]), abs(equations[6, k, at] - own_x[j])) <= one
-                for n in range(len(sums) - 1):  # a constant would have LLVM compile five copies
+                for n in range(5):
                     for j in range(columns):
                         sums[n, j] += shares[j] * equations[n, k, np.uintp(j) + shift]
         for j in range(columns):
