@@ -29,7 +29,7 @@ class Reading:
 
 def readings(noise: Sequence[PlaneNoise], luma: Plane, subsampling: tuple[int, int]) -> list[Reading]:
     """`subsampling` is that of the chroma that the noise was measured in: across and down."""
-    quarter = halved(halved(np.require(luma, requirements="CW")))
+    quarter = halved(halved(np.require(luma, requirements=("C", "W"))))
     shrinks = 2 / subsampling[0], 2 / subsampling[1]
     return [_reading(noise[0], quarter, 1, 1), *(_reading(each, halved(quarter), *shrinks) for each in noise[1:])]
 
