@@ -45,7 +45,7 @@ CONTENDERS = {
     YARDSTICK: vapoursynth("dfttest3", rounds=3),
     "vidfilt fast": preset("fast", rounds=3),
     "vidfilt balanced": preset("balanced", rounds=3),
-    "vidfilt best": preset("best"),
+    "vidfilt best": preset("best", rounds=3),
     "DFTTest2, tbsize=7": vapoursynth("dfttest7", frames=40),
     "MVTools Degrain3": vapoursynth("degrain", frames=40),
     "FFmpeg hqdn3d": ffmpeg("hqdn3d=45:45:40:40"),
