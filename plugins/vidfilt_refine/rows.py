@@ -17,6 +17,7 @@ def _compare(code: Emitter, first: Any, count: Any, *rows: Any) -> None:
     """From rows of (here, there), square the difference into the last of five, and blur down those into a line."""
     here, there, *squares, line = (code.at(each.data, first) for each in rows)
     with code.across(count) as x:
+        code.prefetch(code.at(code.at(there, x), count))  # the next row
         difference = code.load(code.at(here, x)) - code.load(code.at(there, x))
         values = [*(code.load(code.at(each, x)) for each in squares[:4]), difference * difference]
         code.store(code.at(squares[4], x), 0, values[4])
@@ -35,6 +36,7 @@ def _weigh(code: Emitter, first: Any, count: Any, y: Any, tolerances: Any, sums:
         def read(row: Any) -> Any:
             return code.load(code.at(row, x))
 
+        code.prefetch(code.at(code.at(noisy, x), count))
         mismatch, other, share = _blurred([code.load(code.at(line, x), n) for n in range(5)]), read(there), read(shares)
         strict, loose = (limit / (limit + mismatch) for limit in map(read, limits))
         code.store(code.at(roots, x), 0, loose)

@@ -23,15 +23,15 @@ class Band(NamedTuple):
 
 
 def in_order(parts: Sequence[Origins], block: int) -> Origins:
-    """Blocks from left to right in strips that are two high, so that the pixels they share are still in the cache."""
+    """Blocks from left to right in thin strips, so that the pixels they share are still in the first cache."""
     by_frame = np.concatenate([part.swapaxes(0, 1) for part in parts], axis=1)
     tops, lefts = by_frame[len(by_frame) // 2].T
-    order = np.argsort(((tops // (2 * block)).astype(np.int64) << 32) + lefts, kind="stable")
+    order = np.argsort(((2 * tops // block).astype(np.int64) << 32) + lefts, kind="stable")
     return by_frame.take(order, axis=1).swapaxes(0, 1)
 
 
 def bands(origins: Origins, block: int) -> list[Band]:
-    """Cut blocks that are `in_order`, at every second strip."""
+    """Cut blocks that are `in_order`, into bands four blocks high."""
     rows = origins[:, origins.shape[1] // 2, 0] // (4 * block)
     bounds = [0, *((rows[1:] != rows[:-1]).nonzero()[0] + 1).tolist(), len(origins)]
     starts = [first for a, b in pairwise(bounds) for first in range(a, b, MAX_BAND)]
