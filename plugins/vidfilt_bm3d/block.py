@@ -135,7 +135,7 @@ def store_squares(code: Emitter, block: Any, rows: Any, number: Any) -> None:
 
 @routine(SIZE, types.void)
 def total_rows(code: Emitter, rows: Any, count: Any, extra: Any, totals: Any) -> None:
-    """Each row's sum plus `extra`, eight at a time, which is three times as quick as one by one."""
+    """Each row's sum plus `extra`, eight at a time, so that no sum waits for its own shuffles."""
     with code.across(count) as first:
         sums = [code.load(code.at(rows.data, first, SIZE), SIZE * row) for row in range(SIZE)]
         for picks in _PAIRS, _PAIRS, _HALVES:

@@ -78,10 +78,6 @@ class Transform:
         whole = (np.arange(size) / (2 * size) if self.cosine else np.fft.fftfreq(size) for size in sizes)
         return [each[:count] for each, count in zip(whole, self.shape, strict=True)]
 
-    @cached_property
-    def _frequencies(self) -> list[NDArray[np.floating]]:
-        return self.frequencies
-
     def basis(self, size: int) -> NDArray[np.complexfloating]:
         """[frequency, sample]. Every entry's mean square is 1, for the DCT too."""
         k, n = np.ogrid[:size, :size]
@@ -109,7 +105,7 @@ class Transform:
         mirrored, and in a plane smaller than a block.
         """
         firsts = tuple(map(list(moments).index, moments))
-        return np.asarray(noise.at(*self._frequencies) * _noise_gain(self, firsts, shape), np.float32)
+        return np.asarray(noise.at(*self.frequencies) * _noise_gain(self, firsts, shape), np.float32)
 
 
 @lru_cache(maxsize=64)

@@ -13,7 +13,7 @@ import av
 from vidfilt.core.errors import VidfiltError
 from vidfilt.media.read.rates import field_period, nominal_rate
 from vidfilt.media.read.refusals import MAX_PIXELS
-from vidfilt.media.read.source import Source
+from vidfilt.media.read.source import Source, packet_time
 from vidfilt.media.read.taps import Taps
 from vidfilt.media.times import Timeline, clock, fraction
 from vidfilt.native import threads
@@ -49,7 +49,7 @@ class Decoder:
         self._packets: Iterator[Any] = iter(())
         self._damaged = 0
         self._read = 0  # packets of the video
-        self._ends: dict[tuple[int, int], int] = {}  # the latest tick of any packet, for each time base
+        self._reached = Fraction(0)  # by any stream
         self._sought = False
         self._byte: int | None = None
 
@@ -104,7 +104,7 @@ class Decoder:
     def anew(self) -> "Decoder":
         """One that goes on from a seek in the same opening of the input."""
         other = copy.copy(self)
-        other.taps, other._read, other._ends = Taps(), 0, dict(self._ends)
+        other.taps, other._read = Taps(), 0
         return other
 
     def _duration(self, picture: Any) -> Fraction:
@@ -144,7 +144,7 @@ class Decoder:
                     self._sought = True
                     return chain([picture], pictures)
         source.rewind()
-        self._damaged, self._ends = 0, {}
+        self._damaged, self._reached = 0, Fraction(0)
         return self._decode()
 
     def _context(self) -> Any:
@@ -196,14 +196,8 @@ class Decoder:
 
     def _count(self, packet: Any) -> None:
         self._read += packet.stream.index == self.source.video.index
-        if (ticks := packet.pts if packet.dts is None else packet.dts) is not None and (base := packet.time_base):
-            tick = base.numerator, base.denominator
-            self._ends[tick] = max(self._ends.get(tick, 0), ticks + (packet.duration or 0))
-
-    @property
-    def _reached(self) -> Fraction:
-        """By any stream."""
-        return max((end * Fraction(*tick) for tick, end in self._ends.items() if tick[1]), default=Fraction(0))
+        if (time := packet_time(packet)) is not None:
+            self._reached = max(self._reached, time + (packet.duration or 0) * (fraction(packet.time_base) or 0))
 
     def _cut_short(self, end: Fraction, stated: Fraction, damaged: bool) -> bool:
         source = self.source
