@@ -68,6 +68,9 @@ class EstimateNoise(Stage):
     def first_needed(self, index: int) -> int:
         return Timeline(self.span, self.interval).first_needed(index) if self.context else index
 
+    def last_needed(self, index: int) -> int:
+        return Timeline(self.span, self.interval).last_needed(index) if self.context else index
+
     @property
     def frames_held(self) -> float:
         return 1 + self.span / 4 if self.context else 1  # they may be bytes

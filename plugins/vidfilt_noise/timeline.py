@@ -52,6 +52,10 @@ class Timeline:
         end = (min(index, index - FADE + self._lead - 1) + 1) // self.interval * self.interval
         return max(end - self.span - REACH - 1, index - self.context)
 
+    def last_needed(self, index: int) -> int:
+        """Where the first measurement ends if a scene starts at this frame, and what the signs of the gain need."""
+        return index + self.span - 1 + REACH
+
     def noted(self, scene: Iterator[Frame], estimate: Callable[[Sequence[Frame]], NoiseProfile]) -> Iterator[Frame]:
         ahead = deque(islice(scene, self.span))
         recent = deque(ahead, maxlen=self.span)

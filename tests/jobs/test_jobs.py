@@ -193,7 +193,8 @@ def test_a_late_stage_is_spared_the_context_of_early_ones():
     ("entry", "start"),
     [
         (lambda n: (n in (0, 250, 490, 740, 990), 100), 490),  # an early key frame
-        (lambda n: (n % 120 == 0, 100), 480),  # any key frame
+        (lambda n: (n % 120 == 0, 100), 491),  # its context begins at a key frame
+        (lambda n: (n % 200 == 0, 100), 475),  # or as soon after one as it can
         (lambda n: (True, 1000 + n % 9 + 300 * (n >= 512)), 512),  # a step in size
         (lambda n: (True, 1000), 500),
     ],

@@ -158,18 +158,19 @@ def test_opponent_colour_is_undone_and_keeps_the_noise_level():
 
 
 @pytest.mark.parametrize(("span", "interval"), [(16, 32), (16, 16), (16, 5), (40, 8), (2, 3)])
-def test_a_pass_that_starts_at_the_first_needed_frame_notes_the_same_noise(span, interval):
+def test_a_pass_over_just_the_needed_frames_notes_the_same_noise(span, interval):
     frames = frames_of(noise((110, 16, 16), 1) * np.where(np.arange(110) < 61, 3, 12)[:, None, None] + 128)
     timeline = Timeline(span, interval)
 
-    def sigmas(first):
+    def sigmas(first, stop=None):
         def estimate(window):
             return NoiseProfile.white([window[0].index + len(window) / 100])
 
-        clip = clip_of(frames[first:]).map_scenes(paced).map_scenes(lambda scene: timeline.noted(scene, estimate))
+        clip = clip_of(frames[first:stop]).map_scenes(paced).map_scenes(lambda scene: timeline.noted(scene, estimate))
         return {frame.index: frame.note(NoiseProfile).planes[0].sigma for frame in clip}
 
     whole, firsts = sigmas(0), {index: max(timeline.first_needed(index), 0) for index in range(50, 110)}
     parts = {first: sigmas(first) for first in set(firsts.values())}
     assert all(parts[first][index] == whole[index] for index, first in firsts.items())
     assert any(first > index - timeline.context for index, first in firsts.items())
+    assert all(sigmas(0, timeline.last_needed(index) + 1)[index] == whole[index] for index in (0, *range(40, 66)))

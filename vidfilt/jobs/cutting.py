@@ -1,9 +1,10 @@
 """Chooses where to cut a clip into segments.
 
-A boundary moves a little to meet a scene cut, where a lossy encoder's fresh start shows least, or failing that a key
-frame. The filtered frames do not depend on where it falls.
+A boundary moves a little to meet a scene cut, where a lossy encoder's fresh start shows least, or failing that to
+where the least is decoded in vain. The filtered frames do not depend on where it falls.
 """
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from statistics import fmean, multimode
@@ -32,10 +33,15 @@ def cut(
     count = min(-(-count // slots) * slots, max(count, total // max(shortest, context)))
     count = max(1, min(count, total // shortest, count if index.seekable else MOST_UNSEEKABLE))
     cuts, leeway = likely_cuts(frames), int(_LEEWAY * total / count)
+    keys = [place for place, frame in enumerate(frames) if frame.key or not place]
+
+    def run_up(place: int) -> int:
+        """The frames before a segment that it decodes, from the last key frame before its context."""
+        return place - keys[bisect_right(keys, max(0, place - context - 1)) - 1] if index.seekable else 0
 
     def boundary(even: int) -> int:
         near = range(even - leeway, even + leeway + 1)
-        return min(near, key=lambda place: (place not in cuts, not frames[place].key, abs(place - even)))
+        return min(near, key=lambda place: (place not in cuts, run_up(place), abs(place - even)))
 
     def segment(first: int, stop: int) -> Segment:
         needed = reads(range(first, stop)) if reads else range(first - context, stop + context)

@@ -85,8 +85,9 @@ def _trimmed(nodes: Sequence[Node], to_give: Mapping[int, range], to_read: Mappi
             stop = END if frames.stop == END else _input_index(stage, frames.stop - 1) + 1
             frames = range(_input_index(stage, frames.start), stop)
         if frames := _hull(frames, to_read.get(number, range(0))):
-            first = stage.first_needed(frames.start) - (reach(stage) - stage.context)
-            frames = range(max(0, first), min(END, frames.stop + reach(stage)))
+            cycle = reach(stage) - stage.context
+            stop = END if frames.stop == END else stage.last_needed(frames.stop - 1) + 1 + cycle
+            frames = range(max(0, stage.first_needed(frames.start) - cycle), min(END, stop))
         wanted = []
         for wire in node.inputs:
             main = node.wires[0].node if wire else 0

@@ -55,6 +55,10 @@ class Stage(Named):
         """The earliest input frame that those from `index` on depend on, if that is later than `context` says."""
         return index - self.context
 
+    def last_needed(self, index: int) -> int:
+        """The latest input frame that those up to `index` depend on, if that is earlier than `context` says."""
+        return index + self.context
+
     @property
     def splittable(self) -> bool:
         """Whether a segment, given its context, yields the frames that a single pass does."""
