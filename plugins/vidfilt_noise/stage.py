@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from vidfilt import Clip, Format, Frame, Job, NoiseProfile, Registered, Stage
 from vidfilt_noise.gauge.pace import paced
-from vidfilt_noise.gauge.reading import Reading
+from vidfilt_noise.gauge.reading import Reading, open_early
 from vidfilt_noise.timeline import Timeline
 
 Strength = Annotated[float, Field(ge=0, le=100)]
@@ -90,8 +90,12 @@ class EstimateNoise(Stage):
             fixed = NoiseProfile.load(self.profile, clip.format)
         elif self.sigma != "auto":
             fixed = NoiseProfile.white([self.sigma] * len(clip.format.plane_names))
+        elif self.method == "gauge":
+            if job.threads > 1:
+                open_early()
+            return self._measured(clip.map_scenes(paced), job)
         else:
-            return self._measured(clip.map_scenes(paced) if self.method == "gauge" else clip, job)
+            return self._measured(clip, job)
         return (frame.with_note(fixed) for frame in clip)
 
     def _measured(self, clip: Clip, job: Job) -> Clip:

@@ -63,6 +63,10 @@ def main() -> None:
     start.collect_seldom()
     start.tune_malloc()
     process.guard_streams()
+    if named:
+        from vidfilt.cli import bytecode
+
+        bytecode.keep_for_dataclasses()
     try:
         process.catch_signals()
         app = globals().get("app") or _app(named or _COMMANDS)

@@ -80,7 +80,8 @@ class Bare:
                     begin()
                 from vidfilt.native.bare_compiler import compiled
 
-                code_store.save(source, name, stamp, saved := compiled(self.prepared(), kinds))
+                if not code_store.save(source, name, stamp, saved := compiled(self.prepared(), kinds)):
+                    code_store.warn_unsaved()
         return saved
 
     def _place(self, kinds: Sequence[Kind]) -> tuple[Path, str, bytes]:

@@ -32,17 +32,18 @@ def load(source: Path, name: str, stamp: bytes) -> bytes | None:
     return None
 
 
-def save(source: Path, name: str, stamp: bytes, data: bytes) -> None:
+def save(source: Path, name: str, stamp: bytes, data: bytes) -> bool:
+    """Whether any folder took it."""
     for folder in _folders(source):
         partial = folder / f"{name}.{os.urandom(6).hex()}"
         try:
             folder.mkdir(parents=True, exist_ok=True)
             partial.write_bytes(sealed(stamp + data))
             partial.replace(folder / name)
-            return
+            return True
         except OSError:
             _remove(partial)
-    warn_unsaved()
+    return False
 
 
 @contextmanager

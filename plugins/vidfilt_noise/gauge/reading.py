@@ -1,8 +1,11 @@
 """Runs the gauge, and turns what it reads into a profile."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
+from threading import Thread
 
 import numpy as np
 
@@ -34,6 +37,17 @@ class Reading(NoiseProfile):
     """A profile, and the share of the picture in which the gauge saw what may be noise, but held back."""
 
     unsure: float = 0.0
+
+
+@cache
+def open_early() -> None:
+    """On a core that is idle while a job starts."""
+
+    def open_quietly() -> None:
+        with suppress(Exception):  # the first reading meets the same fault, and reports it
+            MODEL.open()
+
+    Thread(target=open_quietly, name="vidfilt-gauge").start()
 
 
 def gauge_estimate(frames: Sequence[Frame], format: Format) -> NoiseProfile:
