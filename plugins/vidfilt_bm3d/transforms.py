@@ -1,5 +1,7 @@
 """A block's transform and window, and what noise looks like in that transform."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,6 +18,7 @@ def cosine_basis(size: int) -> NDArray[np.float64]:
     return np.asarray(basis / np.linalg.norm(basis, axis=1, keepdims=True))
 
 
+@lru_cache(maxsize=6)  # frame after frame has the same noise
 def coefficient_variances(noise: PlaneNoise) -> Plane:
     """The noise in each DCT coefficient of a block: its spectrum, weighted by that of the basis function."""
     frequencies = np.fft.fftfreq(_BINS)

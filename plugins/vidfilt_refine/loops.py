@@ -1,8 +1,11 @@
 """The compiled loops behind the network's inputs."""
 
+from functools import partial
+from typing import Self
+
 import numpy as np
 
-from vidfilt import Plane, kernel, new_plane, routines
+from vidfilt import Plane, in_series, kernel, routines
 
 rows = routines("vidfilt_refine.rows")
 
@@ -12,20 +15,45 @@ TOGETHER = 4  # neighbours that are gathered in one pass, while a row of the sum
 LIMIT = np.float32(6)  # no input of the network goes beyond this
 
 
-def smoothed(plane: Plane) -> Plane:
-    smooth(plane, np.empty(plane.shape[1] + 4, np.float32), result := new_plane(plane.shape))
-    return result
+class Later:
+    """Calls of the loops, which are made at one go when a `with` block ends. Only then are its planes filled."""
 
+    def __enter__(self) -> Self:
+        self._calls: list[partial[None]] = []
+        return self
 
-def halved(plane: Plane) -> Plane:
-    halve(plane, result := new_plane((plane.shape[0] // 2, plane.shape[1] // 2)))
-    return result
+    def __exit__(self, failure: object, *_: object) -> None:
+        if failure is None:
+            in_series(self._calls)
+        self._calls.clear()
 
+    def smoothed(self, plane: Plane) -> Plane:
+        result = np.empty(plane.shape, np.float32)
+        self._calls.append(partial(smooth, plane, np.empty(plane.shape[1] + 4, np.float32), result))
+        return result
 
-def doubled(plane: Plane) -> Plane:
-    height, width = plane.shape
-    double(plane, np.empty(width + 2, np.float32), result := new_plane((2 * height, 2 * width)))
-    return result
+    def halved(self, plane: Plane) -> Plane:
+        height, width = plane.shape
+        self._calls.append(partial(halve, plane, result := np.empty((height // 2, width // 2), np.float32)))
+        return result
+
+    def doubled(self, plane: Plane) -> Plane:
+        height, width = plane.shape
+        result = np.empty((2 * height, 2 * width), np.float32)
+        self._calls.append(partial(double, plane, np.empty(width + 2, np.float32), result))
+        return result
+
+    def fold(self, values: Plane, unit: Plane, factor: float, result: Plane) -> None:
+        self._calls.append(partial(fold, values, unit, np.float32(factor), result))
+
+    def gather(self, here: Plane, others: Plane, tolerances: Plane, fits: Plane, leads: bool, sums: Plane) -> None:
+        """Add others[neighbour, (denoised, noisy)] to sums[(strict weight, removed; loose weight, removed, change)].
+
+        A weight falls as the denoised frames differ by more than its tolerance. The plane that `leads` writes how
+        well each fits to `fits`, at half its size, and the other planes' weights are multiplied by that.
+        """
+        lines = np.zeros((3 + 5 * len(others), here.shape[1] + 4), np.float32)
+        self._calls.append(partial(gather_rows, here, others, tolerances, fits, leads, lines, sums))
 
 
 @kernel
@@ -61,16 +89,6 @@ def double(plane: Plane, line: Plane, result: Plane) -> None:
         for x in range(width):
             result[y, 2 * x] = near * line[x + 1] + far * line[x]
             result[y, 2 * x + 1] = near * line[x + 1] + far * line[x + 2]
-
-
-def gather(here: Plane, others: Plane, tolerances: Plane, fits: Plane, leads: bool, sums: Plane) -> None:
-    """Add others[neighbour, (denoised, noisy)] to sums[(strict weight, removed; loose weight, removed, change)].
-
-    A weight falls as the denoised frames differ by more than its tolerance. The plane that `leads` writes how well
-    each fits to `fits`, at half its size, and the other planes' weights are multiplied by that.
-    """
-    lines = np.zeros((3 + 5 * len(others), here.shape[1] + 4), np.float32)
-    gather_rows(here, others, tolerances, fits, leads, lines, sums)
 
 
 @kernel

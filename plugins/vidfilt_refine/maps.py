@@ -8,10 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from vidfilt import Alignment, Plane, Samples, new_plane, warp_all
-from vidfilt_refine.loops import TOGETHER, doubled, fold, gather, halved, smoothed
+from vidfilt_refine.loops import TOGETHER, Later, fold
 from vidfilt_refine.noise import Reading
 from vidfilt_refine.packing import Steps, with_steps
 from vidfilt_refine.sizes import Area, halved_area
@@ -69,7 +68,9 @@ def inputs(around: Neighbourhood, area: Area) -> tuple[Plane, list[Plane]]:
         plane.write_rest()
 
     luma = planes[0].noisy  # noise that was clipped at black or white has pulled the mean away from there
-    maps[-3] = 2 * smoothed(halved(np.subtract((luma >= 255) & (luma < 256), luma == 0, dtype=np.float32)))
+    with Later() as do:
+        clipped = do.smoothed(do.halved(np.subtract((luma >= 255) & (luma < 256), luma == 0, dtype=np.float32)))
+    np.multiply(clipped, 2, out=maps[-3])
     maps[-2] = around.noise[0].frozen if around.noise else 0
     maps[-1] = np.sqrt(len(distances)) / 2 - 1.5
     return maps, [plane.unit for plane in planes]
@@ -81,61 +82,66 @@ class _PlaneMaps:
         steps = around.steps[number]
         self.here = with_steps(around.denoised[around.middle][number][area], None if steps is None else steps[area])
         self.noisy = with_steps(around.noisy[around.middle][number][area], None)
-        removed, soft = self.noisy - self.here, smoothed(self.here)
-        detail, power = self.here - soft, around.gain**2
-        contrast = smoothed(halved(detail * detail))
-        taken = doubled(smoothed(smoothed(halved(halved(removed * removed))))) + LEAST_VARIANCE / power
-        noted = around.noise[number].variance(area) + LEAST_VARIANCE / power if around.noise else taken
+        self.tolerances, self.sums = new_plane((2, *self.here.shape)), new_plane((5, *self.here.shape))
+        self.sums[0:3:2], self.sums[4] = 1, 0
+        self.sums[3] = removed = np.subtract(self.noisy, self.here, out=self.sums[1])
+        noise, power = around.noise[number] if around.noise else None, around.gain**2
+
+        with Later() as do:
+            soft = do.smoothed(self.here)
+            small = do.halved(soft)
+            smaller = do.doubled(do.smoothed(do.halved(small)))
+            taken = do.doubled(do.smoothed(do.smoothed(do.halved(do.halved(removed * removed)))))
+            noted = do.doubled(noise.variances[halved_area(area, 2)].copy()) if noise else taken
+        detail, coarse = np.subtract(self.here, soft, out=soft), small - smaller
+        with Later() as do:
+            contrast = do.smoothed(do.halved(detail * detail))
+            wider = do.smoothed(contrast)
+        taken, noted = taken + LEAST_VARIANCE / power, noted + LEAST_VARIANCE / power
         variance = (taken + noted) / 2
         # A codec's error is no noise that could be measured or removed. It grows with the contrast, up to a limit.
-        doubt = variance + np.minimum(0.6 * smoothed(contrast), MOST_DOUBT / power)
-        self.sigma, self.unit = doubled(np.sqrt(variance)), doubled(np.sqrt(doubt))
-
-        self.tolerances, self.sums = new_plane((2, *removed.shape)), new_plane((5, *removed.shape))
+        doubt = variance + np.minimum(0.6 * wider, MOST_DOUBT / power)
+        unit = np.sqrt(doubt)
+        slow = [
+            4 * coarse / (unit + np.abs(coarse)),
+            np.log(contrast / variance + 0.003) / 2 + 1,
+            np.log(variance * (power / 36)) / 4,
+            np.minimum(np.maximum(np.log(taken / noted), -3), 3),
+        ]
+        with Later() as do:
+            self.sigma, self.unit = do.doubled(np.sqrt(variance)), do.doubled(unit)
+            do.fold(removed, self.sigma, 1, fine[4])
+            do.fold(detail, do.doubled(np.sqrt(contrast + 0.05 * doubt)), 1.2, fine[5])
+            slow = list(map(do.doubled, slow)) if number else slow
+        for place, values in enumerate([*slow, noise.coarseness if noise else 0]):
+            broad[place] = values
         np.multiply(self.sigma * self.sigma, STRICT, out=self.tolerances[0])
         np.multiply(self.unit * self.unit, LOOSE, out=self.tolerances[1])
-        for total, start in zip(self.sums, (1, removed, 1, removed, 0), strict=True):
-            total[:] = start
-
-        self._write(4, removed, self.sigma, 1)
-        self._write(5, detail, doubled(np.sqrt(contrast + 0.05 * doubt)), 1.2)
         for adjacent, place in (6, around.middle - 1), (7, around.middle + 1):
             if not 0 <= place < len(around.denoised):
                 fine[adjacent] = 0
-        small = halved(soft)
-        coarse = small - doubled(smoothed(halved(small)))
-        self._write_broad(0, 4 * coarse / (np.sqrt(doubt) + np.abs(coarse)))
-        self._write_broad(1, np.log(contrast / variance + 0.003) / 2 + 1)
-        self._write_broad(2, np.log(variance * (power / 36)) / 4)
-        self._write_broad(3, np.log(taken / noted).clip(-3, 3))
-        broad[4] = around.noise[number].coarseness if around.noise else 0
 
     def add(self, distances: Sequence[int], fits: Plane) -> None:
-        around = self.around
-        pairs = [
-            (around.alignments[place], each[place][self.number])
-            for place in (around.middle + distance for distance in distances)
-            for each in (around.denoised, around.noisy)
-        ]
+        around, pairs = self.around, []
+        for place in [around.middle + distance for distance in distances]:
+            pairs += [(around.alignments[place], each[place][self.number]) for each in (around.denoised, around.noisy)]
         others = warp_all(pairs, self.area).reshape(-1, 2, *self.here.shape)
-        for number, distance in enumerate(distances):
-            if abs(distance) == 1:
-                self._write(6 + (distance > 0), others[number, 0] - self.here, self.unit, 3)
-        gather(self.here, others, self.tolerances, fits, not self.number, self.sums)
+        with Later() as do:
+            for number, distance in enumerate(distances):
+                if abs(distance) == 1:
+                    do.fold(others[number, 0] - self.here, self.unit, 3, self.fine[6 + (distance > 0)])
+            do.gather(self.here, others, self.tolerances, fits, not self.number, self.sums)
 
     def write_near(self) -> None:
-        self._write(3, self.sums[3] + self.sums[4], self.sums[2] * self.unit, 1.7)
+        fold(self.sums[3] + self.sums[4], self.sums[2] * self.unit, np.float32(1.7), self.fine[3])
 
     def write_rest(self) -> None:
         strict, strictly_removed, loose, loosely_removed, change = self.sums
-        self._write(0, strictly_removed, strict * self.sigma, 2.5)
-        self._write(1, loosely_removed, loose * self.sigma, 3)
-        self._write(2, change, loose * self.unit, 6)
-        for number, weight in (5, strict), (6, loose):
-            self.broad[number] = np.log(weight if self.number else halved(weight)) - 2
-
-    def _write(self, number: int, values: Plane, unit: Plane, factor: float) -> None:
-        fold(values, unit, np.float32(factor), self.fine[number])
-
-    def _write_broad(self, number: int, values: ArrayLike) -> None:
-        self.broad[number] = doubled(np.asarray(values, np.float32)) if self.number else values
+        with Later() as do:
+            do.fold(strictly_removed, strict * self.sigma, 2.5, self.fine[0])
+            do.fold(loosely_removed, loose * self.sigma, 3, self.fine[1])
+            do.fold(change, loose * self.unit, 6, self.fine[2])
+            weights = (strict, loose) if self.number else (do.halved(strict), do.halved(loose))
+        for number, weight in enumerate(weights, 5):
+            np.log(weight, out=self.broad[number])
+        self.broad[5:] -= 2

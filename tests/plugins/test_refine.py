@@ -19,9 +19,11 @@ def plain_smooth(plane):
 
 def test_the_loops_match_their_twins():
     plane = texture((14, 38))
-    np.testing.assert_allclose(loops.smoothed(plane), plain_smooth(plane), 1e-5)
-    np.testing.assert_allclose(loops.halved(plane), plane.reshape(7, 2, 19, 2).mean(axis=(1, 3)), 1e-5)
-    np.testing.assert_allclose(loops.doubled(plane), zoom(plane, 2, order=1, mode="nearest", grid_mode=True), 1e-5)
+    with loops.Later() as do:
+        smoothed, halved, doubled = do.smoothed(plane), do.halved(plane), do.doubled(plane)
+    np.testing.assert_allclose(smoothed, plain_smooth(plane), 1e-5)
+    np.testing.assert_allclose(halved, plane.reshape(7, 2, 19, 2).mean(axis=(1, 3)), 1e-5)
+    np.testing.assert_allclose(doubled, zoom(plane, 2, order=1, mode="nearest", grid_mode=True), 1e-5)
     values, unit = plane - 128, texture((14, 38), 1, contrast=5) / 20
     twin = 2 * values / (unit + np.abs(2 * values) / loops.LIMIT)
     loops.fold(values, unit, np.float32(2), whole := np.empty((1, 14, 38), np.float32))
@@ -36,7 +38,8 @@ def test_gathering_matches_its_twin(leads):
     theres, raws = np.array(planes[:3]), np.array(planes[3:])
     tolerances, sums = np.array([here / 4, here]), np.zeros((5, 14, 38), np.float32)
     fits = np.empty((3, 7, 19), np.float32) if leads else theres / 200
-    loops.gather(here, np.stack([theres, raws], axis=1), tolerances, fits, leads, sums)
+    with loops.Later() as do:
+        do.gather(here, np.stack([theres, raws], axis=1), tolerances, fits, leads, sums)
     roots = tolerances[:, None] / (tolerances[:, None] + [plain_smooth((here - there) ** 2) for there in theres])
     strict, loose = roots**2 * (1 if leads else fits)
     twin = strict, strict * (raws - theres), loose, loose * (raws - theres), loose * (theres - here)

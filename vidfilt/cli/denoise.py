@@ -67,7 +67,7 @@ def denoise(
     from vidfilt.stages.registry import load_plugins
 
     if unneeded := _NOT_IN_PRESET.get(denoising.preset):
-        common.registry = load_plugins(common.plugin or (), unneeded)
+        common.registry = load_plugins(common.plugin or (), [*unneeded, *["grain"] * (grain_table is None)])
     pipeline = configure(denoising.pipeline(common), common, options.settings, denoising.flags | options.flags)
     table = [] if grain_table is None else [{"grain_table": {"path": grain_table}}]
     pipeline = pipeline._watched(["spot_combing", "spot_dust"], table, Place("--grain-table" if table else "denoise"))

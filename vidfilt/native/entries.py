@@ -29,7 +29,7 @@ class Entry:
         """`saved` is a letter of `RESULTS`, the function's name and an object file, with a space between each two."""
         letter, name, code = saved.split(b" ", 2)
         self.address, self._link = load(code, [name.decode(), f"{name.decode()}_link"])
-        flat, self._nested = list(leaves(kinds, list)), any(type(each) is list for each in kinds)
+        flat, self._nested = leaves(kinds, list), any(type(each) is list for each in kinds)
         signature = ctypes.CFUNCTYPE(RESULTS[letter.decode()], *map(_c_type, flat), ctypes.POINTER(_FailureAddress))
         self._function, self._series = signature(self.address), _Series(self._link)
         self._arrays = [place for place, kind in enumerate(flat) if isinstance(kind, Array)]
@@ -43,7 +43,7 @@ class Entry:
 
     def record(self, values: Sequence[Any]) -> bytes:
         """A call as `bare_compiler._link` reads it. It does not keep the arrays alive."""
-        words = list(leaves(values, tuple) if self._nested else values)
+        words = leaves(values, tuple) if self._nested else list(values)
         for place in self._arrays:
             words[place] = id(words[place])
         return self._pack(self._link, *words)

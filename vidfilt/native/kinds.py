@@ -1,13 +1,15 @@
 """What machine code has to know of its arguments, said without numba."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from ctypes import c_size_t
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 _ROWS, _COLUMNS, _ALIGNED, _WRITEABLE = 0x1, 0x2, 0x100, 0x400  # NumPy's flags
 _FLAGS = _ROWS | _COLUMNS | _ALIGNED | _WRITEABLE
-_NUMBERS = {np.dtype(code).name for code in "?bBhHiIqQfd"}
+_NUMBERS = {np.dtype(code): np.dtype(code).name for code in "?bBhHiIqQfd"}  # in this machine's byte order
 _WHOLE = range(-(1 << 63), 1 << 63)
 POINTER = "float32*"
 
@@ -28,9 +30,9 @@ def sketch(values: Iterable[Any]) -> tuple[Any, ...]:
     key: list[Any] = []
     for each in values:
         if (kind := type(each)) is np.ndarray:
-            key.append((each.dtype, each.ndim, each.flags.num & _FLAGS))
+            key += each.ndim, each.flags.num & _FLAGS, each.dtype
         else:
-            key.append(each in _WHOLE if kind is int else (sketch(each),) if kind is tuple else kind)
+            key.append(None if kind is int and each in _WHOLE else sketch(each) if kind is tuple else kind)
     return tuple(key)
 
 
@@ -44,11 +46,11 @@ def kinds_of(values: Iterable[Any]) -> list[Kind] | None:
 def _kind_of(value: Any) -> Kind | None:
     if type(value) is tuple:
         return kinds_of(value)
-    if type(value) is np.ndarray and value.dtype.name in _NUMBERS and value.dtype.isnative and value.flags.aligned:
+    if type(value) is np.ndarray and value.dtype in _NUMBERS and value.flags.aligned:
         layout = "C" if value.flags.c_contiguous else "F" if value.flags.f_contiguous else "A"
-        return Array(value.dtype.name, value.ndim, layout, value.flags.writeable)
+        return Array(_NUMBERS[value.dtype], value.ndim, layout, value.flags.writeable)
     if type(value) in (bool, float) or (type(value) is int and value in _WHOLE) or isinstance(value, np.generic):
-        return name if (name := np.dtype(type(value)).name) in _NUMBERS else None
+        return _NUMBERS.get(np.dtype(type(value)))
     return None
 
 
@@ -59,7 +61,14 @@ def fits(given: Kind, wanted: Kind) -> bool:
     return isinstance(given, str) and isinstance(wanted, str) and np.can_cast(given, wanted, "same_kind")
 
 
-def leaves(values: Any, container: type) -> Iterator[Any]:
+def leaves(values: Any, container: type) -> list[Any]:
     """Values or kinds with their tuples spread out, as C takes them."""
+    flat = []
     for each in values:
-        yield from leaves(each, container) if type(each) is container else (each,)
+        flat += leaves(each, container) if type(each) is container else (each,)
+    return flat
+
+
+def address_of(array: NDArray[Any]) -> int:
+    """`array.ctypes.data`, in a fifth of the time. NumPy's C API has it straight after the object's head."""
+    return c_size_t.from_address(id(array) + object.__basicsize__).value
