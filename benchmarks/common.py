@@ -1,9 +1,6 @@
-"""Footage, timing and tables for the benchmarks."""
+"""Footage and tables for the benchmarks."""
 
-import os
-import subprocess
 import sys
-import tempfile
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
@@ -15,9 +12,7 @@ from vidfilt import Clip, Format, Frame, Pipeline
 from vidfilt.media import read_clip
 
 SIGMA = 20
-WITH_BYTECODE = {"PYTHONDONTWRITEBYTECODE": ""}  # as after an ordinary install, for every contender
 VIDFILT = sys.executable, "-m", "vidfilt"
-MEASURE = sys.executable, Path(__file__).with_name("measure.py")
 
 
 def clean_clips(folder):
@@ -65,15 +60,6 @@ def write_mosaic(clips, path, width, height, count, sigma=SIGMA):
     clip = Clip(replace(format, frame_count=count), map(frame, range(count)))
     Pipeline(["decode", {"add_noise": {"sigma": sigma}}, "encode"]).run(clip, path)
     return path
-
-
-def timed(command, environment=(), **options):
-    """A whole process's seconds, and its peak memory in bytes."""
-    with tempfile.NamedTemporaryFile("r") as result:
-        words = list(map(str, (*MEASURE, result.name, *command)))
-        if subprocess.call(words, env=os.environ | WITH_BYTECODE | dict(environment), **options):
-            sys.exit(f"{command} failed.")
-        return tuple(map(float, result.read().split()))
 
 
 def row(*cells):

@@ -1,4 +1,6 @@
-"""Runs a command, and writes its seconds and peak memory in bytes to a file: measure.py FILE COMMAND...
+"""Runs a command, and writes to a file when it began and ended, its processor time, and its peak memory in bytes.
+
+    python measure.py FILE COMMAND...
 
 Linux counts the peak of the process that starts a command as the command's own, so a small one has to start it.
 """
@@ -10,8 +12,8 @@ import time
 from pathlib import Path
 
 if __name__ == "__main__":
-    started = time.perf_counter()
+    began = time.monotonic()
     status = subprocess.call(sys.argv[2:])
-    seconds = time.perf_counter() - started
-    Path(sys.argv[1]).write_text(f"{seconds} {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024}")
+    ended, used = time.monotonic(), resource.getrusage(resource.RUSAGE_CHILDREN)
+    Path(sys.argv[1]).write_text(f"{began} {ended} {used.ru_utime + used.ru_stime} {used.ru_maxrss * 1024}")
     sys.exit(status)

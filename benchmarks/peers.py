@@ -15,18 +15,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from common import SIGMA, VIDFILT, as_clip, clean_clips, filtered, heading, luma, psnr, row, timed, write_mosaic
+from common import SIGMA, VIDFILT, as_clip, clean_clips, filtered, heading, luma, psnr, row, write_mosaic
+from timing import Run, in_turns, timed
 from vidfilt import Pipeline
 from vidfilt.media import read_clip
 
 YARDSTICK = "DFTTest2, tbsize=3"
+ROUNDS = 3
 
 
 class Contender(NamedTuple):
     command: tuple  # with IN and OUT
     frames: int = 150  # of 1080p. The slowest get fewer, which their start-up does not notice
     every: int = 1  # a filter of single pictures is scored on only some frames
-    rounds: int = 1
+    turn: float | None = None  # seconds, for those that are timed in turns. The others are timed alone, and once
 
 
 def preset(name, **options):
@@ -42,10 +44,10 @@ def vapoursynth(name, **options):
 
 
 CONTENDERS = {
-    YARDSTICK: vapoursynth("dfttest3", rounds=3),
-    "vidfilt fast": preset("fast", rounds=3),
-    "vidfilt balanced": preset("balanced", rounds=3),
-    "vidfilt best": preset("best", rounds=3),
+    YARDSTICK: vapoursynth("dfttest3", turn=0.9),
+    "vidfilt fast": preset("fast", turn=0.125),
+    "vidfilt balanced": preset("balanced", turn=0.3),
+    "vidfilt best": preset("best", turn=3.5),
     "DFTTest2, tbsize=7": vapoursynth("dfttest7", frames=40),
     "MVTools Degrain3": vapoursynth("degrain", frames=40),
     "FFmpeg hqdn3d": ffmpeg("hqdn3d=45:45:40:40"),
@@ -55,9 +57,9 @@ CONTENDERS = {
 }
 
 
-def run(contender, source, output):
+def command(contender, source, output):
     output.unlink(missing_ok=True)
-    return timed([{"IN": source, "OUT": output}.get(word, word) for word in contender.command])
+    return [{"IN": source, "OUT": output}.get(word, word) for word in contender.command]
 
 
 def quality(contender, clips, folder):
@@ -66,22 +68,25 @@ def quality(contender, clips, folder):
         noisy = filtered(luma(frames), {"add_noise": {"sigma": SIGMA, "seed": seed}})[:: contender.every]
         noisy = [replace(frame, time=Fraction(n, 25), index=n) for n, frame in enumerate(noisy)]
         Pipeline(["decode", "encode"]).run(as_clip(noisy), folder / "noisy.y4m", overwrite=True)
-        run(contender, folder / "noisy.y4m", folder / "out.y4m")
+        timed(command(contender, folder / "noisy.y4m", folder / "out.y4m"))
         scores.append(psnr(read_clip(folder / "out.y4m"), frames[:: contender.every]))
     return float(np.mean(scores))
 
 
 def speeds(contenders, clips, folder):
-    """Frames a second, and peak memory. Contenders take turns, so that a drift in speed falls on all alike."""
+    """Frames a second, and peak memory."""
     counts = {each.frames for each in contenders.values()}
     sources = {count: write_mosaic(clips, folder / f"{count}.y4m", 1920, 1080, count) for count in counts}
-    found = {name: [] for name in contenders}
-    for number in range(max(each.rounds for each in contenders.values())):
-        for name, each in contenders.items():
-            if number < each.rounds:
-                seconds, memory = run(each, sources[each.frames], folder / "out.y4m")
-                found[name].append((each.frames / seconds, memory))
-    return [{name: float(np.median(each, axis=0)[n]) for name, each in found.items()} for n in (0, 1)]
+
+    def words(each, output="out"):
+        return command(each, sources[each.frames], folder / f"{output}.y4m")
+
+    found = {name: timed(words(each)) for name, each in contenders.items() if not each.turn}
+    close = {name: each for name, each in contenders.items() if each.turn}
+    rounds = [in_turns([Run([words(c, n)], c.turn) for n, c in enumerate(close.values())]) for _ in range(ROUNDS)]
+    found |= {name: (seconds, peak) for name, (seconds, _, peak) in zip(close, np.median(rounds, axis=0), strict=True)}
+    rates = {name: contenders[name].frames / seconds for name, (seconds, _) in found.items()}
+    return rates, {name: peak for name, (_, peak) in found.items()}
 
 
 def plot(decibels, ratios, path):

@@ -14,7 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from common import VIDFILT, clean_clips, filtered, heading, row, timed, write_mosaic
+from common import VIDFILT, clean_clips, filtered, heading, row, write_mosaic
+from timing import timed
 from vidfilt import Clip, Frame, Pipeline
 from vidfilt.media import read_clip
 

@@ -11,13 +11,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from common import VIDFILT, clean_clips, heading, row, timed, write_mosaic
+from common import VIDFILT, clean_clips, heading, row, write_mosaic
+from timing import Run, in_turns, timed
 from vidfilt import Gain, Transform
 from vidfilt.spectral import kernel
 from vidfilt_ms2t.shrinkage import hard_shrink, neighbourhood_gain
@@ -28,42 +27,40 @@ LENGTHS = {"fast": 450, "balanced": 150, "best": 24}  # some 20 seconds of work 
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.2,+popcnt"}
 
 
-def denoise(source, preset, *options, environment=(), rounds=1, **pipes):
-    """The median seconds and peak memory. The output goes to a pipe that is thrown away."""
-    command = *VIDFILT, "denoise", source, "-", "--quiet", "--preset", preset, *options
-    return np.median([timed(command, environment, stdout=subprocess.DEVNULL, **pipes) for _ in range(rounds)], axis=0)
+def command(source, preset, *options):
+    return *VIDFILT, "denoise", source, "-", "--quiet", "--preset", preset, *options
+
+
+def alone(words, environment=(), rounds=1, **pipes):
+    """The median seconds and peak memory. The output is thrown away."""
+    return np.median([timed(words, environment, stdout=subprocess.DEVNULL, **pipes) for _ in range(rounds)], axis=0)
+
+
+def together(runs, rounds=3):
+    """[cost, run]: the medians."""
+    return np.median([in_turns(runs) for _ in range(rounds)], axis=0).T
 
 
 def start(clip):
     tiny = clip(64, 64, 20)
-    row(
-        "`vidfilt --help`",
-        f"{np.median([timed([*VIDFILT, '--help'], stdout=subprocess.DEVNULL)[0] for _ in range(5)]):.2f} s",
-    )
-    for preset in "fast", "balanced", "best":
-        with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (denoise(tiny, preset, environment={"NUMBA_CACHE_DIR": cache}, rounds=n)[0] for n in (1, 3))
+    row("`vidfilt --help`", f"{alone([*VIDFILT, '--help'], rounds=5)[0]:.2f} s")
+    found = {preset: [] for preset in LENGTHS}
+    for _ in range(3):
+        for preset, each in found.items():
+            with tempfile.TemporaryDirectory() as cache:
+                each.append([alone(command(tiny, preset), {"NUMBA_CACHE_DIR": cache}, n)[0] for n in (1, 5)])
+    for preset, each in found.items():
+        cold, warm = np.median(each, axis=0)
         row(f"`{preset}` on a 64x64 clip: the first run ever, and later ones", f"{cold:.1f} s, {warm:.2f} s")
-
-
-def in_turns(runs, rounds=3):
-    """The median of what each function returns. They take turns, so that a drift in speed falls on all alike."""
-    return np.median([[run() for run in runs] for _ in range(rounds)], axis=0)
 
 
 def cores(clip):
     """Two jobs of one thread each share nothing, so they show what the machine's second core can give."""
-    tiny = clip(64, 64, 20)
-
-    def seconds(source, preset, threads, jobs=1):
-        with ThreadPoolExecutor(jobs) as pool:
-            job = partial(denoise, source, preset, "--threads", threads)
-            return np.mean([each.result()[0] for each in [pool.submit(job) for _ in range(jobs)]])
-
     for preset, count in LENGTHS.items():
-        source = clip(1920, 1080, count)
-        runs = (tiny, preset, 1), (source, preset, 1), (source, preset, 2), (source, preset, 1, 2)
-        idle, one, two, pair = in_turns([partial(seconds, *each) for each in runs])
+        tiny = command(clip(64, 64, 20), preset, "--threads", 1)
+        single, double = (command(clip(1920, 1080, count), preset, "--threads", n) for n in (1, 2))
+        runs = Run([tiny], 0.1), Run([single], 0.4), Run([double], 0.23), Run([single, single], 0.43)
+        idle, one, two, pair = together(runs, 2)[0]
         row(f"`{preset}`: frames a second on one thread", f"{count / one:.3g}")
         row(f"`{preset}`: two threads against one", f"{one / two:.2f} times")
         row(f"`{preset}`: the same, less start-up", f"{(one - idle) / (two - idle):.2f} times")
@@ -84,14 +81,15 @@ def width(clip):
         return
     source = clip(1920, 1080, FRAMES)
     for preset in "fast", "balanced":
-        wide, narrow = in_turns([partial(denoise, source, preset, environment=each) for each in ((), AVX2)])[:, 0]
+        wide, narrow = together([Run([command(source, preset)], environment=each) for each in ((), AVX2)])[0]
         row(f"`{preset}`: AVX2 against AVX-512", f"{wide / narrow:.0%}")
 
 
 def size(clip):
     for preset in "fast", "balanced":
         clips = clip(64, 64, 20), clip(1920, 1080, 80), clip(3840, 2160, 80)
-        (idle, _), (small, _), (large, memory) = in_turns([partial(denoise, each, preset) for each in clips], 2)
+        runs = [Run([command(each, preset)], turn) for each, turn in zip(clips, (0.1, 0.15, 0.5), strict=True)]
+        (idle, small, large), _, (*_, memory) = together(runs, 2)
         ratio = (large - idle) / (small - idle) / 4
         row(
             f"`{preset}` at 4K: time per pixel against 1080p, less start-up; memory",
@@ -106,7 +104,7 @@ def memory(clip):
     row("`balanced` to H.264", f"{peak / 1e9:.2f} GB")
     looping = "ffmpeg", "-v", "error", "-stream_loop", "9", "-i", source, "-f", "yuv4mpegpipe", "-"
     with subprocess.Popen(looping, stdout=subprocess.PIPE) as feed:
-        row("`fast` on ten times the length", f"{denoise('-', 'fast', stdin=feed.stdout)[1] / 1e9:.2f} GB")
+        row("`fast` on ten times the length", f"{alone(command('-', 'fast'), stdin=feed.stdout)[1] / 1e9:.2f} GB")
 
 
 def garrote(power, noise, threshold=3.0):

@@ -16,7 +16,8 @@ from pathlib import Path
 from statistics import median
 from urllib.parse import urlsplit
 
-from common import VIDFILT, clean_clips, heading, row, timed, write_mosaic
+from common import VIDFILT, clean_clips, heading, row, write_mosaic
+from timing import timed
 from vidfilt import Clip, Pipeline
 from vidfilt.media import read_clip
 

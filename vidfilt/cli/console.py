@@ -3,8 +3,9 @@
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import timedelta
+from threading import Timer
 from typing import TYPE_CHECKING, Any
 
 from vidfilt.stages.job import Report
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 Progress = Callable[[int, int | None], None]
 _LOG_SECONDS = 10
+_BAR_SECONDS = 0.5
 
 
 @contextmanager
@@ -43,15 +45,37 @@ def progress(label: str, quiet: bool) -> Iterator[Progress]:
 
     if quiet or not sys.stderr.isatty():
         yield log
-        return
+    else:
+        with _bar(label) as show:
+            yield lambda done, total: show(completed=done, total=total, status=status(done, total))
 
-    from rich import progress as bars
-    from rich.console import Console
 
-    columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), "{task.fields[status]}"
-    with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=None, status="starting")
-        yield lambda done, total: bar.update(task, completed=done, total=total, status=status(done, total))
+@contextmanager
+def _bar(label: str) -> Iterator[Callable[..., None]]:
+    """It appears after a moment, so that a short job does not wait for its library."""
+    shown: list[tuple[Any, Any]] = []
+    state: dict[str, Any] = {"total": None, "status": "starting"}
+
+    def appear() -> None:
+        from rich import progress as bars
+        from rich.console import Console
+
+        columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), "{task.fields[status]}"
+        bar = bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+        shown.append((stack.enter_context(bar), bar.add_task(label, **state)))
+
+    def show(**news: Any) -> None:
+        state.update(news)
+        for bar, task in shown:
+            bar.update(task, **state)
+
+    with ExitStack() as stack:
+        (timer := Timer(_BAR_SECONDS, appear)).start()
+        try:
+            yield show
+        finally:
+            timer.cancel()
+            timer.join()
 
 
 def _frames(count: int) -> str:
