@@ -6,6 +6,7 @@ units of the local noise, so one network serves all levels and depths.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -102,7 +103,7 @@ class _PlaneMaps:
         # A codec's error is no noise that could be measured or removed. It grows with the contrast, up to a limit.
         doubt = variance + np.minimum(0.6 * wider, MOST_DOUBT / power)
         unit = np.sqrt(doubt)
-        slow = [
+        slow: list[Any] = [
             4 * coarse / (unit + np.abs(coarse)),
             np.log(contrast / variance + 0.003) / 2 + 1,
             np.log(variance * (power / 36)) / 4,

@@ -63,7 +63,7 @@ def fits(given: Kind, wanted: Kind) -> bool:
 
 def leaves(values: Any, container: type) -> list[Any]:
     """Values or kinds with their tuples spread out, as C takes them."""
-    flat = []
+    flat: list[Any] = []
     for each in values:
         flat += leaves(each, container) if type(each) is container else (each,)
     return flat
