@@ -110,19 +110,20 @@ class Transform:
 
 @lru_cache(maxsize=64)
 def _noise_gain(transform: Transform, moments: tuple[int, ...], shape: tuple[int, ...]) -> NDArray[np.float64]:
-    block = transform.block
+    in_time = _gain(transform.basis(transform.depth) * transform.fades[0], moments)[: transform.shape[0], None, None]
+    return np.asarray(in_time * np.outer(*(_gain_across(transform, min(size, transform.block)) for size in shape)))
 
-    def gain(window: Plane, samples: ArrayLike) -> NDArray[np.float64]:
-        same = np.equal.outer(np.asarray(samples), sorted(set(np.ravel(samples))))
-        return np.asarray((np.abs(transform.basis(len(window)) * window @ same) ** 2).sum(axis=1))
 
-    def across(size: int) -> NDArray[np.float64]:
-        starts = range(2 * size if size < block else 1)
-        return np.asarray(np.max([gain(transform.edges[0], mirror(s + np.arange(block), size)) for s in starts], 0))
+@lru_cache(maxsize=16)
+def _gain_across(transform: Transform, size: int) -> NDArray[np.float64]:
+    block, waves = transform.block, transform.basis(transform.block) * transform.edges[0]
+    starts = range(2 * size if size < block else 1)
+    return np.asarray(np.max([_gain(waves, mirror(start + np.arange(block), size)) for start in starts], 0))
 
-    return np.asarray(
-        gain(transform.fades[0], moments)[: transform.shape[0], None, None] * np.outer(*map(across, shape))
-    )
+
+def _gain(waves: NDArray[np.complexfloating], samples: ArrayLike) -> NDArray[np.float64]:
+    same = np.equal.outer(np.asarray(samples), sorted(set(np.ravel(samples))))
+    return np.asarray((np.abs(waves @ same) ** 2).sum(axis=1))
 
 
 @lru_cache(maxsize=16)
