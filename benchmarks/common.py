@@ -1,6 +1,7 @@
 """Footage and tables for the benchmarks."""
 
 import sys
+import tempfile
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
@@ -28,6 +29,14 @@ def as_clip(frames):
 def filtered(frames, *stages):
     with Pipeline(["decode", *stages]).stream(as_clip(frames)) as clip:
         return list(clip)
+
+
+def coded(frames, crf):
+    """After a round trip through x264."""
+    with tempfile.TemporaryDirectory() as folder:
+        encode = {"encode": {"crf": crf, "options": {"preset": "medium"}}}
+        Pipeline(["decode", encode]).run(as_clip(frames), path := Path(folder, "coded.mp4"))
+        return list(read_clip(path))
 
 
 def luma(frames):

@@ -20,6 +20,7 @@ from pathlib import Path
 
 import numpy as np
 
+from common import heading, row
 from vidfilt import Clip, Pipeline
 from vidfilt.media import read_clip
 
@@ -46,16 +47,6 @@ def frame_limit(path: Path) -> int:
 def opening(path: Path) -> Clip:
     clip = read_clip(str(path))
     return Clip(clip.format, islice(clip, frame_limit(path)))
-
-
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def heading(*cells: str) -> None:
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
 
 
 def shares(paths: list[Path], timed: bool, threads: int | None) -> None:

@@ -6,16 +6,14 @@ CLIPS is a folder of short, clean 4:2:0 clips.
 """
 
 import argparse
-import tempfile
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 
-from common import as_clip, clean_clips, filtered, heading, psnr, row
+from common import clean_clips, coded, filtered, heading, psnr, row
 from vidfilt import Clip, NoiseProfile, Pipeline, PlaneNoise, Stage
-from vidfilt.media import read_clip
 
 CUT = 16
 
@@ -50,11 +48,7 @@ def white(clean, sigma):
 
 def grain(clean, crf=None):
     noisy = filtered(clean, {"add_noise": {"kind": "grain", "sigma": 10}})
-    if crf:
-        with tempfile.TemporaryDirectory() as folder:
-            encode = {"encode": {"crf": crf, "options": {"preset": "medium"}}}
-            Pipeline(["decode", encode]).run(as_clip(noisy), path := Path(folder, "coded.mp4"))
-            noisy = list(read_clip(path))
+    noisy = coded(noisy, crf) if crf else noisy
     return noisy, true_noise(noisy, clean)
 
 

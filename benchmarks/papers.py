@@ -1,6 +1,6 @@
 """Run the experiments of the MS2T-DFT papers, with V-BM3D on the very same noisy frames, and print their tables.
 
-    python benchmarks/papers.py CLIPS [pphcs] [whole-clip] [corner] [bayes] [bayes-hop]
+    python benchmarks/papers.py CLIPS [pphcs] [whole-clip] [corner] [bayes] [bayes-hop] [yuv]
 
 CLIPS holds the folders colour/ and quality/ that the files in experiments/ name. V-BM3D needs
 `pip install vapoursynth vapoursynth-bm3d`; without it, its column is left out.

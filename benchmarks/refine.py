@@ -8,15 +8,13 @@ side. `peers.py` gives its speed.
 """
 
 import argparse
-import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from common import as_clip, clean_clips, filtered, heading, psnr, row
+from common import as_clip, clean_clips, coded, filtered, heading, psnr, row
 from real_noise import photographs
 from vidfilt import Pipeline
-from vidfilt.media import read_clip
 
 REFINED = Pipeline.load("best")
 PLAIN = REFINED.set({"refine.strength": 0, "bm3d.radius": 5, "bm3d.step": 6})
@@ -25,12 +23,7 @@ PLAIN = REFINED.set({"refine.strength": 0, "bm3d.radius": 5, "bm3d.step": 6})
 def noised(kind, sigma, crf=None):
     def spoil(clean):
         noisy = filtered(clean, {"add_noise": {"kind": kind, "sigma": sigma}})
-        if crf is None:
-            return noisy
-        with tempfile.TemporaryDirectory() as folder:
-            encode = {"encode": {"crf": crf, "options": {"preset": "medium"}}}
-            Pipeline(["decode", encode]).run(as_clip(noisy), path := Path(folder, "coded.mp4"))
-            return list(read_clip(path))
+        return noisy if crf is None else coded(noisy, crf)
 
     return spoil
 

@@ -16,6 +16,10 @@ def frames_of(*planes):
     return [Frame(each, Fraction(index, 25), index) for index, each in enumerate(zip(*planes, strict=True))]
 
 
+def psnr(result, clean):
+    return 10 * np.log10(255**2 / np.mean((result - clean) ** 2))
+
+
 def stack(frames, plane=0):
     return np.stack([frame.planes[plane] for frame in frames])
 

@@ -47,10 +47,6 @@ def report(stages, source):
     return Pipeline(stages).run(source, threads=1)
 
 
-def plane(frames, number=0):
-    return np.stack([frame.planes[number] for frame in frames])
-
-
 def psnr(test, reference):
     return 10 * np.log10(255**2 / max(np.mean((np.rint(test) - reference) ** 2), 1e-12))
 

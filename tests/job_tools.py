@@ -104,13 +104,13 @@ def one_pass(report):
     return [warning for warning in report.warnings if "one pass" in warning]
 
 
-def seen(orders="."):
+def seen():
     """The index and the process of each frame that `smear` has filtered."""
-    return [tuple(map(int, line.split())) for line in Path(orders, "log").read_text().splitlines()]
+    return [tuple(map(int, line.split())) for line in Path("log").read_text().splitlines()]
 
 
-def wait_for(condition, seconds=90):
-    deadline = time.monotonic() + seconds
+def wait_for(condition):
+    deadline = time.monotonic() + 90
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)

@@ -34,7 +34,7 @@ class AddNoise(Stage):
         step = 2.0 ** (8 - format.depth)
         if self.kind == "impulse":
             dice = random.random(plane.shape)
-            return np.where(dice < self.density, np.float32(256 - step) * (dice < self.density / 2), plane)
+            return np.where(dice < self.density, np.float32(format.peak) * (dice < self.density / 2), plane)
         noise = random.standard_normal(plane.shape, np.float32)
         if self.kind == "grain":
             noise = _grain(noise)
@@ -43,7 +43,7 @@ class AddNoise(Stage):
             brightness = plane if format.family == "rgb" else frame.planes[0][::down, ::across]
             noise *= np.sqrt(np.maximum(brightness, 0) / 128)
         noisy = plane + np.float32(self.sigma) * noise
-        return np.clip(np.rint(noisy / step) * step, 0, 256 - step) if self.clip else noisy
+        return np.clip(np.rint(noisy / step) * step, 0, format.peak) if self.clip else noisy
 
 
 def _grain(white: Plane) -> Plane:

@@ -6,8 +6,8 @@ from scipy.ndimage import uniform_filter
 
 from footage import frames_of, noisy, panning, rms, run, stack, texture
 from vidfilt import AlignedFilter, Alignment, Clip, Format, Motion, PipelineError, align, warp_all
-from vidfilt.native import tracking
-from vidfilt.native.cells import DISTINCT
+from vidfilt.core import tracking
+from vidfilt.core.cells import DISTINCT
 from vidfilt.stages import aligned
 from vidfilt.testing import check_stage
 

@@ -202,8 +202,11 @@ def test_a_late_stage_is_spared_the_context_of_early_ones():
 def test_boundaries_move_to_cuts(entry, start, monkeypatch):
     monkeypatch.setattr(cutting, "LENGTH", 500)
     index = FrameIndex([Entry(Fraction(n, 25), *entry(n)) for n in range(1000)], Fraction(0), True)
-    assert [(each.first, each.stop) for each in cutting.cut(index, 10, 1)] == [(0, start), (start, 1000)]
-    assert len(cutting.cut(index, 10, 3)) == 3
+    assert [(each.first, each.stop) for each in cutting.cut(index, 10, 1, lambda own: own, 1)] == [
+        (0, start),
+        (start, 1000),
+    ]
+    assert len(cutting.cut(index, 10, 3, lambda own: own, 1)) == 3
 
 
 @pytest.mark.parametrize("frames", [1, 2, 17])

@@ -6,7 +6,7 @@ import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from vidfilt.native import code_store, jit
+from vidfilt.native import code_store, numba_cache
 
 
 def add_a_constant(x):
@@ -21,7 +21,7 @@ def own_cache(tmp_path, monkeypatch):
 
 
 def came_from_the_cache():
-    compiled = jit.compile_function(add_a_constant)
+    compiled = numba_cache.compile_function(add_a_constant)
     assert compiled(1) == 0x1234568
     return bool(compiled.stats.cache_hits)
 

@@ -7,6 +7,7 @@ from scipy.fft import dctn, idctn
 from scipy.linalg import block_diag
 from scipy.ndimage import gaussian_filter
 
+from footage import psnr
 from vidfilt import Clip, Format, Frame, Motion, NoiseProfile, Pipeline, PipelineError, PlaneNoise, VidfiltError
 from vidfilt.testing import check_stage
 from vidfilt.tools.scenes import moving_scene
@@ -29,10 +30,6 @@ def luma(clip):
 
 def noise(shape, sigma=20, seed=0):
     return np.random.default_rng(seed).normal(0, sigma, shape).astype(np.float32)
-
-
-def psnr(result, clean):
-    return 10 * np.log10(255**2 / np.mean((result - clean) ** 2))
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy.fft import dctn
 
-from hermite_scenes import AWKWARD, grey, noisy, plane, psnr, report, run, static, street, walk
+from footage import stack
+from hermite_scenes import AWKWARD, grey, noisy, psnr, report, run, static, street, walk
 from vidfilt import Clip, Format, Frame, Pipeline, PipelineError, VidfiltError
 from vidfilt_hermite.blocks import to_cube, to_plane
 from vidfilt_hermite.projection import hermite_basis, project
@@ -59,7 +60,7 @@ def test_a_still_clip_keeps_one_value_for_each_coefficient():
 
 
 def test_the_reported_psnr_is_the_outputs_and_the_walker_leaves_no_ghost(lobby):
-    figures, output = report(chain(), grey(lobby)).data["hermite"], plane(run(chain(), grey(lobby)))
+    figures, output = report(chain(), grey(lobby)).data["hermite"], stack(run(chain(), grey(lobby)))
     assert figures["psnr"]["y"] == pytest.approx(psnr(output, lobby), abs=1e-3)
     assert figures["share"] < 0.08 and figures["psnr"]["y"] > 38
     assert np.abs(output - street(100))[np.r_[:15, 86:100]].max() < 4
@@ -73,7 +74,7 @@ def test_higher_ratios_keep_less_and_lose_more(lobby):
 
 @pytest.mark.parametrize(("target", "spare"), [(34, 0.5), (42, 0.5), (48, 0.5), (55, 2.5)])
 def test_a_target_is_met_with_little_to_spare(lobby, target, spare):
-    assert target <= psnr(plane(run(chain(psnr=target), grey(lobby))), lobby) < target + spare
+    assert target <= psnr(stack(run(chain(psnr=target), grey(lobby))), lobby) < target + spare
 
 
 def test_a_target_needs_fewer_coefficients_than_the_ratios(lobby):
@@ -93,15 +94,15 @@ def test_awkward_clips(format, count, settings, least):
     output = run(chain(**settings), Clip(format, frames))
     assert [frame.time for frame in output] == [frame.time for frame in frames]
     for number in range(len(format.plane_names)):
-        assert psnr(plane(output, number), plane(frames, number)) >= least - 0.5 * (format.depth > 8)
+        assert psnr(stack(output, number), stack(frames, number)) >= least - 0.5 * (format.depth > 8)
 
 
 @pytest.mark.parametrize("settings", [{}, {"psnr": 40}])
 def test_threads_and_segments_change_nothing(lobby, settings):
     stages = ["decode", {"stationarity": {"span": 32}}, {"hermite": {"span": 32, **settings}}]
-    whole = plane(run(stages, grey(lobby)))
-    np.testing.assert_array_equal(plane(run(stages, grey(lobby), threads=3)), whole)
-    np.testing.assert_array_equal(plane(run(stages, grey(lobby[9:], first=9)))[31:], whole[40:])
+    whole = stack(run(stages, grey(lobby)))
+    np.testing.assert_array_equal(stack(run(stages, grey(lobby), threads=3)), whole)
+    np.testing.assert_array_equal(stack(run(stages, grey(lobby[9:], first=9)))[31:], whole[40:])
 
 
 @pytest.mark.parametrize(("cuts", "span"), [([16], 128), ([], 16)])
@@ -109,7 +110,7 @@ def test_nothing_reaches_across_a_cut_or_the_end_of_an_analysis(cuts, span):
     pixels = street(32)
     pixels[16:] = pixels[16:, ::-1]
     output = run(["decode", {"stationarity": {"span": span}}, "hermite"], grey(pixels, cuts))
-    np.testing.assert_allclose(plane(output), pixels, atol=0.01)
+    np.testing.assert_allclose(stack(output), pixels, atol=0.01)
 
 
 def test_an_endless_clip_streams():

@@ -14,7 +14,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hermite_scenes import AWKWARD, grey, noisy, plane, psnr, report, run, static, street, walk
+from footage import stack
+from hermite_scenes import AWKWARD, grey, noisy, psnr, report, run, static, street, walk
 from vidfilt import Clip, Format, Pipeline, VidfiltError
 from vidfilt.media import read_clip
 from vidfilt_hermite import entropy
@@ -65,7 +66,7 @@ def test_version_1_still_opens():
     )
     assert [frame.time for frame in frames] == [Fraction(1001 * n, 30000) for n in range(20)]
     for number, name in enumerate("yuv"):
-        np.testing.assert_allclose(plane(frames, number), expected[name], atol=0.51)
+        np.testing.assert_allclose(stack(frames, number), expected[name], atol=0.51)
     assert sealed(records(V1)) == V1
 
 
@@ -73,7 +74,7 @@ def test_version_1_still_opens():
 def test_the_file_meets_its_target(tmp_path, target):
     pixels = noisy(walk(street(80), 10, 70), 1.5)
     figures = report(packing(tmp_path / "a", psnr=target, span=50), grey(pixels)).data["archive"]
-    measured = psnr(plane(run(["hermite_unpack"], tmp_path / "a")), pixels)
+    measured = psnr(stack(run(["hermite_unpack"], tmp_path / "a")), pixels)
     assert measured == pytest.approx(figures["psnr"]["y"], abs=1e-3)
     assert target <= measured < target + 2
     assert figures["bytes"] == (tmp_path / "a").stat().st_size < pixels.size / (30 if target <= 40 else 2)
@@ -86,8 +87,8 @@ def test_awkward_clips_come_back_as_the_packer_saw_them(tmp_path, format, count)
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
     unpacked = read((tmp_path / "a").read_bytes())
     for number in range(len(format.plane_names)):
-        np.testing.assert_array_equal(plane(unpacked, number), plane(packed, number))
-        assert psnr(plane(unpacked, number), plane(frames, number)) > 39.9
+        np.testing.assert_array_equal(stack(unpacked, number), stack(packed, number))
+        assert psnr(stack(unpacked, number), stack(frames, number)) > 39.9
 
 
 def test_timestamps_cuts_and_format_are_kept_and_alpha_is_warned_of(tmp_path):
@@ -232,7 +233,7 @@ def test_the_commands(tmp_path):
 
     assert vidfilt("hermite-unpack", "-", "out.mkv", "--lossless", input=archive).returncode == 0
     frames = list(read_clip(str(tmp_path / "out.mkv")))
-    assert psnr(plane(frames), pixels) >= 44
+    assert psnr(stack(frames), pixels) >= 44
     assert [frame.time for frame in frames] == [Fraction(n, 25) for n in range(30)]
 
     failed = vidfilt("hermite-unpack", "-", "bad.mkv", input=archive[:500])

@@ -7,6 +7,7 @@ import pytest
 from scipy import fft
 
 import vidfilt
+from footage import psnr
 from vidfilt import Pipeline, PipelineError, VidfiltError
 from vidfilt.core.arrays import ArrayLayout
 from vidfilt.tools.compare.experiment import Experiment
@@ -25,10 +26,6 @@ def as_clip(array):
 
 def run(recipe, array, **settings):
     return Pipeline.load(recipe, settings, registry=REGISTRY).apply(array, peak=255, threads=1)
-
-
-def psnr(a, b):
-    return 10 * np.log10(255**2 / np.mean((a - b) ** 2))
 
 
 @pytest.fixture(scope="module")

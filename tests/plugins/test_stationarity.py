@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from hermite_scenes import AWKWARD, grey, noisy, plane, report, run, static, street, walk
+from footage import stack
+from hermite_scenes import AWKWARD, grey, noisy, report, run, static, street, walk
 from vidfilt import Clip, Format, Frame, VidfiltError
 from vidfilt.tools.scenes import moving_scene
 from vidfilt_hermite.events import Tracker
@@ -122,7 +123,7 @@ def test_classes_and_stretches_are_written_and_drawn(tmp_path):
     [span] = json.loads((tmp_path / "b.json").read_text())["spans"]
     assert span["classes"] == [[0, 1, 2]]
     assert span["moving"] == [[0, 1, 19, 6], [0, 2, 0, 60]]
-    blue = plane(run(["decode", "stationarity", "stationarity_map"], grey(pixels)), 1)[:, 0, ::4] - 128
+    blue = stack(run(["decode", "stationarity", "stationarity_map"], grey(pixels)), 1)[:, 0, ::4] - 128
     assert blue[21, 0] == 0 and blue[21, 1] > blue[0, 1] > 0 > blue[21, 2]
 
 
@@ -130,7 +131,7 @@ def test_classes_and_stretches_are_written_and_drawn(tmp_path):
 def test_awkward_clips_are_mapped(format, count):
     frames = run(["decode", "stationarity", "motion_events", "stationarity_map"], Clip(format, static(format, count)))
     assert len(frames) == count
-    assert (plane(frames, 1) != 128).any() == (count > 1)
+    assert (stack(frames, 1) != 128).any() == (count > 1)
 
 
 def test_events_give_time_and_area_and_ignore_a_bird(tmp_path):

@@ -80,3 +80,10 @@ def test_each_way_of_installing_gives_the_same_files(home, installer, kind):
     wheel = zipfile.ZipFile(*home.glob("*.whl"))
     assert all((site / name).read_bytes() == wheel.read(name) for name in wheel.namelist() if "dist-info" not in name)
     assert "ms2t_analysis" in vidfilt(home, "check", "balanced")
+
+
+def test_the_tests_for_other_platforms_exist():
+    root = Path(__file__).parents[2]
+    for line in (root / ".ci" / "platform-tests").read_text("utf-8").split():
+        file, _, name = line.partition("::")
+        assert f"def {name or 'test_'}" in (root / file).read_text("utf-8")

@@ -11,14 +11,14 @@ from training.simulator.chance import Pixels, Random, log_uniform
 Planes = list[Pixels]
 
 
-def _coded(planes: Planes, name: str, options: dict[str, object], layout: str = "yuv420p") -> Planes:
+def _coded(planes: Planes, name: str, options: dict[str, object]) -> Planes:
     count, height, width = planes[0].shape
     encoder = av.CodecContext.create(name, "w")
-    encoder.width, encoder.height, encoder.pix_fmt = width, height, layout
+    encoder.width, encoder.height, encoder.pix_fmt = width, height, "yuv420p"
     encoder.time_base, encoder.framerate, encoder.thread_count = Fraction(1, 25), Fraction(25), 1
     encoder.options = {key: str(value) for key, value in options.items()}
     packed = np.concatenate([plane.reshape(count, -1) for plane in planes], axis=1).astype(np.uint8)
-    frames = [av.VideoFrame.from_ndarray(each.reshape(-1, width), layout) for each in packed]
+    frames = [av.VideoFrame.from_ndarray(each.reshape(-1, width), "yuv420p") for each in packed]
     for time, frame in enumerate(frames):
         frame.pts = time
     packets = [packet for frame in (*frames, None) for packet in encoder.encode(frame)]

@@ -1,5 +1,5 @@
+from vidfilt.cli.job import configure
 from vidfilt.cli.options import Common, PipelineName, Settings
-from vidfilt.cli.run import configure
 
 
 def check(pipeline: PipelineName, common: Common, settings: Settings = None) -> None:

@@ -14,6 +14,7 @@ from vidfilt.cli.options import (
     Source,
     Start,
     Threads,
+    encoding_flags,
     flag_items,
 )
 
@@ -58,6 +59,6 @@ def hermite_unpack(
     from vidfilt.cli.console import run_in_view
     from vidfilt.jobs.api import Pipeline
 
-    flags = {"encode.lossless": lossless or None, "encode.codec": codec, "encode.crf": crf}
+    flags = encoding_flags(lossless, codec, crf)
     pipeline = Pipeline(["hermite_unpack", "encode"], registry=common.registry).set(flag_items(flags, settings))
     run_in_view(pipeline, "Unpacking", archive, destination, common.quiet, threads=threads, overwrite=overwrite)

@@ -68,6 +68,10 @@ class Common:
         return load_registry(self.plugin or ())
 
 
+def encoding_flags(lossless: bool, codec: str | None, crf: str | None) -> dict[str, object]:
+    return {"encode.lossless": lossless or None, "encode.codec": codec, "encode.crf": crf}
+
+
 def flag_items(flags: Mapping[str, object], settings: list[str] | None = None) -> dict[str, object]:
     """What `--set` and other flags say, as settings of a pipeline. An error in one names its flag."""
     from vidfilt.pipeline.reader import Item, Place, read_setting

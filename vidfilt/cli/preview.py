@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from vidfilt.cli.denoise import Denoising
 from vidfilt.cli.options import Common, Overwrite, Settings, Source, Threads, complete_pipeline, flag_items
+from vidfilt.cli.presets import Denoising
 from vidfilt.core.errors import PipelineError
 
 PICTURES = ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp"

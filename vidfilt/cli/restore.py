@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from vidfilt.cli.denoise import Denoising, Flag, GrainTable
+from vidfilt.cli.job import JobOptions, configure, execute
 from vidfilt.cli.options import Common, Destination, Source
-from vidfilt.cli.run import JobOptions, configure, execute
+from vidfilt.cli.presets import Denoising, Flag, GrainTable
 
 _STRENGTH = "X|off"
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from vidfilt.cli.denoise import Denoising
 from vidfilt.cli.options import (
     Codec,
     Common,
@@ -16,8 +15,10 @@ from vidfilt.cli.options import (
     Settings,
     Threads,
     complete_pipeline,
+    encoding_flags,
     flag_items,
 )
+from vidfilt.cli.presets import Denoising
 from vidfilt.core.errors import PipelineError
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def tune(
     from vidfilt.tools.tune.tunable import Tunable
 
     _check_files(source, destination, overwrite)
-    encoding = {"encode.lossless": lossless or None, "encode.codec": codec, "encode.crf": crf}
+    encoding = encoding_flags(lossless, codec, crf)
     given: dict[str, Any] = flag_items(denoising.flags | encoding, settings)
     if pipeline:
         chosen, files = pipeline, {pipeline: pipeline}

@@ -7,11 +7,11 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 from numpy.typing import NDArray
 
+from vidfilt.core import tracking
 from vidfilt.core.errors import PipelineError
 from vidfilt.core.frame import Frame
 from vidfilt.core.motion import Motion
 from vidfilt.core.planes import Plane, Samples, copy_as, new_plane, read_only
-from vidfilt.native import tracking
 from vidfilt.native.jit import in_series
 
 # Each neighbour's cells lie elsewhere than the last one's, so that no grid shows in a mean of them.

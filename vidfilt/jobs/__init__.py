@@ -1,1 +1,1 @@
-"""Long jobs: segments, resuming, Dask, and whole folders."""
+"""`Pipeline`, and the ways to run one: segments, Dask, folders and frames on demand."""

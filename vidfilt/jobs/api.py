@@ -131,13 +131,11 @@ class Pipeline:
     def _job(
         self, source: PathLike | Clip, destination: PathLike | None, threads: int | None, overwrite: bool = False
     ) -> Job:
-        if threads is not None and threads < 1:
-            raise PipelineError(f"threads is {threads}, but it should be 1 or more.")
         job = Job(
             source if isinstance(source, Clip) else os.fspath(source),
             None if destination is None else os.fspath(destination),
             self._registry,
-            threads or available_cores(),
+            thread_count(threads),
             overwrite,
             _default_threads=threads is None,
         )
@@ -149,6 +147,12 @@ class Pipeline:
 def from_recipe(recipe: Recipe, settings: Mapping[str, Item], registry: Registry) -> Pipeline:
     """For the host's tools: a pipeline whose errors keep the lines of the file that the recipe came from."""
     return Pipeline.__new__(Pipeline)._check(recipe, settings, registry)
+
+
+def thread_count(wanted: int | None) -> int:
+    if wanted is not None and wanted < 1:
+        raise PipelineError(f"threads is {wanted}, but it should be 1 or more.")
+    return wanted or available_cores()
 
 
 def nodes_of(pipeline: Pipeline) -> Sequence[Node]:

@@ -19,13 +19,10 @@ _LEEWAY = 0.05  # of a segment's length: how far a boundary moves to meet a cut
 _STEP = 0.08  # the change in the size of intra frames that is taken for a cut
 
 
-def cut(
-    index: FrameIndex, context: int, slots: int, reads: Callable[[range], range] | None = None, thinning: int = 1
-) -> list[Segment]:
+def cut(index: FrameIndex, context: int, slots: int, reads: Callable[[range], range], thinning: int) -> list[Segment]:
     """Segments of about one length, in a number that keeps `slots` workers busy to the end.
 
-    `reads` gives the frames that a segment needs; by default, `context` on each side. The sparsest output has one
-    frame for `thinning` of the input.
+    `reads` gives the frames that a segment needs. The sparsest output has one frame for `thinning` of the input.
     """
     shortest = SHORTEST * thinning
     frames, total = index.frames, len(index.frames)
@@ -44,7 +41,7 @@ def cut(
         return min(near, key=lambda place: (place not in cuts, run_up(place), abs(place - even)))
 
     def segment(first: int, stop: int) -> Segment:
-        needed = reads(range(first, stop)) if reads else range(first - context, stop + context)
+        needed = reads(range(first, stop))
         # With one frame more, a frame that the index missed between two segments cannot go unnoticed.
         lead = max(0, needed.start - 1)
         times = digest_of(each.time - index.shift for each in frames[first:stop])

@@ -7,11 +7,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote_to_bytes, urlsplit
 
+from vidfilt.core.errors import VidfiltError
+
 _PICTURES = "bmp dpx exr j2k jp2 jpeg jpg pam pbm pgm png ppm sgi tga tif tiff webp"
 
 
 def is_url(name: str) -> bool:
     return bool(re.match(r"(?!file:)[a-z][a-z0-9+.-]+://", name, re.IGNORECASE))
+
+
+def refuse_url_output(name: str) -> None:
+    if is_url(name):
+        raise VidfiltError(f"{name} is a URL. Write a file, or pipe - to a program that sends it.")
 
 
 def is_stream(name: str) -> bool:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache, partial, wraps
+from functools import partial, wraps
 from importlib import import_module
 from importlib.util import find_spec
 from opcode import opmap
@@ -11,10 +11,9 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from vidfilt.native.bare import Bare, announce_compiling, choosers, compiling, digest, file_digest
+from vidfilt.native.bare import Bare, choosers, compiling, digest, file_digest
 from vidfilt.native.entries import Entry, Series
 from vidfilt.native.kinds import kinds_of, sketch
-from vidfilt.native.options import OPTIONS
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -101,6 +100,7 @@ class _Forms:
         with compiling:
             if bare not in self._dispatchers:
                 from vidfilt.native.front_end import callee
+                from vidfilt.native.numba_cache import compile_function
 
                 self._dispatchers[bare] = (callee if bare else compile_function)(linked(self.function, bare))
             return self._dispatchers[bare]
@@ -160,42 +160,3 @@ def _globals(function: Callable[..., Any]) -> dict[str, Any]:
             names.append(code.co_names[(high | low) >> 1])
         high = (high | low) << 8 if operation == opmap["EXTENDED_ARG"] else 0
     return {name: function.__globals__.get(name) for name in names}
-
-
-def compile_function(function: FunctionType) -> Any:
-    """A cached numba dispatcher."""
-    import numba
-
-    from vidfilt.native import numba_cache
-
-    _announce_numba()
-    dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
-    numba_cache.enable(dispatcher)
-    return dispatcher
-
-
-def compile_callback(function: FunctionType, signature: Any) -> Any:
-    """A cached C function."""
-    from numba.core.ccallback import CFunc
-
-    from vidfilt.native import numba_cache
-
-    _announce_numba()
-    callback = CFunc(function, (signature.args, signature.return_type), {}, dict(OPTIONS))
-    numba_cache.enable(callback)
-    callback.compile()
-    return callback
-
-
-@cache
-def _announce_numba() -> None:
-    from numba.core import event
-
-    class Announcer(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: object) -> None:
-            announce_compiling()
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    event.register("numba:compile", Announcer())

@@ -1,18 +1,54 @@
-"""Makes numba's cache quick to read, and unable to fail a job. It rests on numba's private names."""
+"""Compiles in numba's own way, with a cache that is quick to read and cannot fail a job. It rests on private names."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from io import BytesIO
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
+import numba
+from numba.core import event
 from numba.core.caching import IndexDataCacheFile
+from numba.core.ccallback import CFunc
 from numba.core.runtime import rtsys
 
+from vidfilt.native.bare import announce_compiling
 from vidfilt.native.code_store import sealed, unsealed, warn_unsaved
+from vidfilt.native.options import OPTIONS
 
 
-def enable(compiled: Any) -> None:
+def compile_function(function: FunctionType) -> Any:
+    """A cached numba dispatcher."""
+    _announce_numba()
+    dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
+    _enable(dispatcher)
+    return dispatcher
+
+
+def compile_callback(function: FunctionType, signature: Any) -> Any:
+    """A cached C function."""
+    _announce_numba()
+    callback = CFunc(function, (signature.args, signature.return_type), {}, dict(OPTIONS))
+    _enable(callback)
+    callback.compile()
+    return callback
+
+
+@cache
+def _announce_numba() -> None:
+    class Announcer(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            announce_compiling()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())
+
+
+def _enable(compiled: Any) -> None:
     """Cache a dispatcher or a C function. Where the install is read-only, numba uses the user's cache folder."""
     try:
         compiled.enable_caching()

@@ -13,12 +13,12 @@ from vidfilt.stages.wording import conclude
 
 
 @contextmanager
-def running(nodes: Sequence[Node], job: Job, brief: bool = False) -> Iterator[Clip]:
+def running(nodes: Sequence[Node], job: Job) -> Iterator[Clip]:
     """Set a job up, and give its result. Files are committed when the block is left without an error."""
     started = time.perf_counter()
     nodes = surveyed(nodes, job)
     with job.resources:
-        with wired(nodes, job, brief=brief) as result:
+        with wired(nodes, job) as result:
             yield result
         conclude(job, [node.stage for node in nodes])
     job.report.seconds = time.perf_counter() - started

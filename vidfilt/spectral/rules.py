@@ -92,11 +92,12 @@ def _compiled(rule: FunctionType, tables: frozenset[str], size: int) -> Any:
         return entry
     from numba.core.errors import NumbaError
 
+    from vidfilt.native.numba_cache import compile_callback
     from vidfilt.spectral.rule_passes import RULE
 
     try:
         with compiling:
-            return jit.compile_callback(prepared(bare=False), RULE)
+            return compile_callback(prepared(bare=False), RULE)
     except NumbaError as error:
         raise PipelineError(_explain(rule, str(error))) from error
 

@@ -1,1 +1,1 @@
-"""The default noise estimate: a small network that tells noise from picture, place by place."""
+"""The presets' noise estimate: a small network that tells noise from picture, place by place."""

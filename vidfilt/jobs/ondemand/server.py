@@ -11,11 +11,10 @@ from typing import Any, Self
 
 from vidfilt.core.errors import Cancelled, PipelineError
 from vidfilt.core.frame import Format, Frame
-from vidfilt.jobs.api import PathLike, Pipeline, nodes_of, registry_of
+from vidfilt.jobs.api import PathLike, Pipeline, nodes_of, registry_of, thread_count
 from vidfilt.jobs.ondemand.engine import Engine
 from vidfilt.jobs.ondemand.plan import Plan
 from vidfilt.jobs.ondemand.source import Seekable, Source
-from vidfilt.native.threads import available_cores
 from vidfilt.pipeline import spans
 from vidfilt.pipeline.memory import memory_limit
 from vidfilt.spectral.focus import Area
@@ -50,13 +49,11 @@ class FrameServer:
         A pipeline that cannot be split, or a pipe, is refused with the reason. With `from_start`, it is run from its
         first frame wherever that is needed, which is as exact, and slow.
         """
-        if threads is not None and threads < 1:
-            raise PipelineError(f"threads is {threads}, but it should be 1 or more.")
         if cache_bytes is not None and cache_bytes < 0:
             raise PipelineError(f"cache_bytes is {cache_bytes}, but it should be 0 or more.")
         pipeline = pipeline if isinstance(pipeline, Pipeline) else Pipeline.load(pipeline)
         input = source if callable(source) else os.fspath(source)
-        self._engine = Engine(input, registry_of(pipeline), threads or available_cores(), from_start)
+        self._engine = Engine(input, registry_of(pipeline), thread_count(threads), from_start)
         self._keep_stages = keep_stages
         try:
             self._adopt(pipeline, cache_bytes)

@@ -13,9 +13,8 @@ import numpy as np
 from pydantic import Field
 
 from vidfilt.core.clip import Clip, fed_by
-from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Format, Frame
-from vidfilt.media.names import is_stream, is_url
+from vidfilt.media.names import is_stream, refuse_url_output
 from vidfilt.media.outputs import job_output, standard_output, writing
 from vidfilt.media.segments import JoinJob, Packet, SegmentJob, Uncuttable
 from vidfilt.stages.job import Job
@@ -47,8 +46,7 @@ class Sink(Stage):
         return clip if name is None else self._written(clip, name, job)
 
     def _written(self, clip: Clip, name: str, job: Job) -> Clip:
-        if is_url(name):
-            raise VidfiltError(f"{name} is a URL. Write a file, or pipe - to a program that sends it.")
+        refuse_url_output(name)
         if isinstance(job, JoinJob) and (self.needs or is_stream(name)):
             raise Uncuttable(f"the stage {self.name} " + ("needs the frames' notes" if self.needs else "writes a pipe"))
         write = _keeper(job) if isinstance(job, SegmentJob) else self._opened(name, clip.format, job)

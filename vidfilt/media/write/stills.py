@@ -10,8 +10,9 @@ from vidfilt.core.frame import Format, Frame
 from vidfilt.core.planes import Plane
 from vidfilt.media import colour
 from vidfilt.media.containers import container_for
+from vidfilt.media.write.choice import choose
 from vidfilt.media.write.orientation import Turn
-from vidfilt.media.write.plan import Request, choose
+from vidfilt.media.write.plan import Request
 
 
 def as_shown(format: Format, name: str) -> tuple[Format, Callable[[Frame], Frame]]:

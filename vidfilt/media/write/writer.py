@@ -17,17 +17,18 @@ from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Frame
 from vidfilt.media.containers import container_for
 from vidfilt.media.layouts import losses
-from vidfilt.media.names import is_stream, is_url, local_path
+from vidfilt.media.names import is_stream, local_path, refuse_url_output
 from vidfilt.media.outputs import STANDARD_OUTPUT, has_files_under_way, job_output, standard_output, writing
 from vidfilt.media.read.refusals import check_size
 from vidfilt.media.segments import JoinJob, Packet, SegmentJob, Uncuttable
 from vidfilt.media.times import Timeline, clock
 from vidfilt.media.write import tags
+from vidfilt.media.write.choice import choose
 from vidfilt.media.write.encoder import VideoEncoder
 from vidfilt.media.write.muxer import Muxer
 from vidfilt.media.write.passengers import Passengers
 from vidfilt.media.write.pictures import PictureFiles
-from vidfilt.media.write.plan import Plan, Request, choose
+from vidfilt.media.write.plan import Plan, Request
 from vidfilt.media.write.segment_writer import write_segment
 from vidfilt.media.write.tiff import TiffFile
 from vidfilt.media.write.y4m import Y4mFile
@@ -35,8 +36,7 @@ from vidfilt.stages.job import Job
 
 
 def write(clip: Clip, name: str, job: Job, request: Request) -> Clip:
-    if is_url(name):
-        raise VidfiltError(f"{name} is a URL. Write a file, or pipe - to a program that sends it.")
+    refuse_url_output(name)
     name = str(local_path(name)) if name.lower().startswith("file://") else name
     check_size(clip.format.width, clip.format.height, "the output")
     plan = choose(clip.format, container_for(name), request)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from vidfilt.native.jit import kernel, routines
 
-simd = routines("vidfilt.native.cells")
+simd = routines("vidfilt.core.cells")
 Floats = NDArray[np.float32]
 Samples = NDArray[Any]  # floats or bytes
 

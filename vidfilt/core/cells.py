@@ -9,8 +9,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from vidfilt.core.tracking import CELL, TRIES
 from vidfilt.native import vectors
-from vidfilt.native.tracking import CELL, TRIES
 from vidfilt.native.vectors import FLOATS, I64, INDEX, SCALAR, VOID, Emitter, Vector, on_stack, routine
 
 AHEAD = 64  # pixels along a row that are asked for before they are needed
