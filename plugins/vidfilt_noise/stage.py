@@ -62,14 +62,22 @@ class EstimateNoise(Stage):
         return self
 
     @property
+    def _timeline(self) -> Timeline:
+        return Timeline(self.span, self.interval)
+
+    @property
     def context(self) -> int:
-        return 0 if self.profile or self.sigma != "auto" else Timeline(self.span, self.interval).context
+        return 0 if self.profile or self.sigma != "auto" else self._timeline.context
 
     def first_needed(self, index: int) -> int:
-        return Timeline(self.span, self.interval).first_needed(index) if self.context else index
+        return self._timeline.first_needed(index) if self._needs_only_its_timeline else super().first_needed(index)
 
     def last_needed(self, index: int) -> int:
-        return Timeline(self.span, self.interval).last_needed(index) if self.context else index
+        return self._timeline.last_needed(index) if self._needs_only_its_timeline else super().last_needed(index)
+
+    @property
+    def _needs_only_its_timeline(self) -> bool:
+        return self.context == self._timeline.context  # a subclass may look further
 
     @property
     def frames_held(self) -> float:
@@ -92,14 +100,14 @@ class EstimateNoise(Stage):
             fixed = NoiseProfile.white([self.sigma] * len(clip.format.plane_names))
         elif self.method == "gauge":
             if job.threads > 1:
-                open_early()
+                job.resources.callback(open_early().join)
             return self._measured(clip.map_scenes(paced), job)
         else:
             return self._measured(clip, job)
         return (frame.with_note(fixed) for frame in clip)
 
     def _measured(self, clip: Clip, job: Job) -> Clip:
-        estimator, timeline = job.registry.noise_estimators[self.method], Timeline(self.span, self.interval)
+        estimator, timeline = job.registry.noise_estimators[self.method], self._timeline
 
         def estimate(frames: Sequence[Frame]) -> NoiseProfile:
             profile = estimator(frames, clip.format)

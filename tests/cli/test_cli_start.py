@@ -62,4 +62,6 @@ def test_a_late_bar_shows_what_was_done_before_it(monkeypatch):
     with console.progress("Filtering", False) as advance:
         advance(7, 10)
         assert terminal.counted.wait(30)
+        shown = terminal.getvalue()
+    assert shown.rfind("\x1b[?25h") > shown.rfind("\x1b[?25l")  # the cursor shows
     assert sys.stderr is terminal

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from vidfilt import VidfiltError
-from vidfilt.jobs.journal import NAME, Journal, claimed
+from vidfilt import Pipeline, VidfiltError
+from vidfilt.jobs.journal import NAME, Journal, claimed, folder_for
+from vidfilt.testing import moving_scene
 
 STORED = (Path(__file__).parents[1] / "data" / "journal-v1" / NAME).read_text()
 
@@ -45,3 +46,14 @@ def test_a_stopped_job_keeps_its_journal_and_no_part_file(tmp_path):
         (tmp_path / NAME).write_text(STORED)
         (tmp_path / "00000.segment.0a0b0c0d.part").touch()
     assert sorted(each.name for each in tmp_path.iterdir()) == [NAME, "lock"]
+
+
+def test_a_single_pass_tells_of_segments_that_it_does_not_take_up(tmp_path):
+    output, copying = tmp_path / "a.mkv", Pipeline(["decode", "encode"])
+    assert not copying.run(moving_scene(32, 32, 2), output).warnings
+    (folder := folder_for(str(output))).mkdir()
+    (folder / "00000.segment").write_text("work")
+    [warning] = copying.run(moving_scene(32, 32, 2), output, overwrite=True).warnings
+    assert "--resume" in warning
+    assert str(folder) in warning
+    assert (folder / "00000.segment").read_text() == "work"

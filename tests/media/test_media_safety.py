@@ -352,6 +352,18 @@ def test_a_reader_that_closes_early_does_not_cost_another_output():
     assert len(list(read_clip("b.y4m"))) == 99
 
 
+@pytest.mark.parametrize("names", [("pipe.mkv", "b.mkv"), ("b.mkv", "pipe.mkv")])
+def test_nor_does_one_that_closes_during_the_header(names):
+    Path("font.ttf").write_bytes(bytes(1 << 20))
+    make(Path("a.y4m"), seconds=1)
+    ffmpeg("-i a.y4m -attach font.ttf -metadata:s:t mimetype=font/ttf -c:v ffv1 a.mkv")
+    os.mkfifo("pipe.mkv")
+    with subprocess.Popen(["head", "-c", "9", "pipe.mkv"], stdout=subprocess.DEVNULL):
+        report = copy("a.mkv", names[1], between=[{"encode": {"path": names[0]}}])
+    assert warned(report, "pipe.mkv has stopped")
+    assert len(list(read_clip("b.mkv"))) == len(list(read_clip("a.y4m")))
+
+
 @pytest.mark.parametrize("threads", ["1", "2"])
 def test_ctrl_c_ends_a_job_that_waits_on_a_silent_pipe(command, threads):
     data = make(Path("a.y4m"), seconds=1).read_bytes()

@@ -1,6 +1,8 @@
 import subprocess
 import sys
+import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ import vidfilt
 from footage import clip_of, denoised, frames_of, measured, noise, noisy, panning, registry, rms, run, scene, stack
 from footage import texture as textured
 from vidfilt import Model, NoiseProfile, Pipeline, PlaneNoise, VidfiltError
+from vidfilt.testing import moving_scene
 from vidfilt_noise import blotches, ranks
 from vidfilt_noise.gauge import bands, pace, reading
 
@@ -230,3 +233,13 @@ def test_the_signs_of_the_gain_match_their_twin():
     pace.sum_squares(here, there, sums := np.empty((2, 5), np.float32))
     fine = np.diff(np.diff(here, axis=1), axis=2)
     np.testing.assert_allclose(sums, [np.square(fine).sum(axis=(1, 2)), 256 * (here - there).var(axis=(1, 2))], 1e-4)
+
+
+def test_a_job_that_fails_at_once_leaves_no_thread_opening_the_gauge(monkeypatch, tmp_path):
+    opened = []
+    monkeypatch.setattr(reading, "MODEL", SimpleNamespace(open=lambda: (time.sleep(0.3), opened.append(True))))
+    reading.open_early.cache_clear()
+    (tmp_path / "a.y4m").touch()
+    with pytest.raises(VidfiltError, match="exists"):
+        Pipeline.load("fast").run(moving_scene(32, 32, 2), tmp_path / "a.y4m", threads=2)
+    assert opened

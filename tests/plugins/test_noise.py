@@ -9,6 +9,7 @@ from footage import clip_of, denoised, frames_of, measured, noise, noisy, pannin
 from vidfilt import Format, NoiseProfile, VidfiltError
 from vidfilt_noise import sample
 from vidfilt_noise.gauge.pace import paced
+from vidfilt_noise.stage import EstimateNoise
 from vidfilt_noise.timeline import Timeline
 
 CLEAN = scene(176, 144, 16)
@@ -174,3 +175,14 @@ def test_a_pass_over_just_the_needed_frames_notes_the_same_noise(span, interval)
     assert all(parts[first][index] == whole[index] for index, first in firsts.items())
     assert any(first > index - timeline.context for index, first in firsts.items())
     assert all(sigmas(0, timeline.last_needed(index) + 1)[index] == whole[index] for index in (0, *range(40, 66)))
+
+
+def test_a_subclass_that_looks_further_gets_all_of_its_context():
+    class Wider(EstimateNoise):
+        @property
+        def context(self):
+            return 200
+
+    assert (Wider().first_needed(1000), Wider().last_needed(1000)) == (800, 1200)
+    assert (EstimateNoise(sigma=3).first_needed(1000), EstimateNoise(sigma=3).last_needed(1000)) == (1000, 1000)
+    assert EstimateNoise().last_needed(1000) < 1000 + EstimateNoise().context

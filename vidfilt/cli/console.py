@@ -60,9 +60,10 @@ def _bar(label: str) -> Iterator[Callable[..., None]]:
         from rich import progress as bars
         from rich.console import Console
 
-        columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), "{task.fields[status]}"
+        columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn(20), "{task.fields[status]}"
         bar = bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-        shown.append((stack.enter_context(bar), bar.add_task(label, **state)))
+        stack.enter_context(bar).console.show_cursor()  # or Ctrl-Z, or a kill, would leave the shell without one
+        shown.append((bar, bar.add_task(label, **state)))
 
     def show(**news: Any) -> None:
         state.update(news)

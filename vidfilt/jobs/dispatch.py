@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from vidfilt.core.errors import PipelineError
 from vidfilt.jobs.folder import Folder, Progress, is_folder_job
+from vidfilt.jobs.journal import left_unfinished
 from vidfilt.media.outputs import files_of
 from vidfilt.media.segments import Uncuttable
 from vidfilt.pipeline.graph import Node
@@ -98,6 +99,11 @@ def _run_file(
             job.report.summary.clear()
             job.report.data.clear()
             job.warn(f"{reason}, so the job runs in one pass, on this machine, and cannot be resumed.")
+    elif job.destination and (folder := left_unfinished(job.destination)):
+        job.warn(
+            f"an earlier run left {job.destination} unfinished, and this one starts again. "
+            f"To carry on instead, stop and add --resume. Otherwise, delete {folder}."
+        )
     with this_machine, running(nodes, job) as clip:
         for _ in clip:
             progress(job.report.frames, clip.format.frame_count)

@@ -86,6 +86,14 @@ def folder_for(destination: str) -> Path:
     return path.with_name(f".{name}.segments")
 
 
+def left_unfinished(destination: str) -> Path | None:
+    """The folder of an output's segments, if any are there."""
+    with suppress(OSError, ValueError):  # the writer says what is wrong with the name
+        if any((folder := folder_for(destination)).glob("*.segment")):
+            return folder
+    return None
+
+
 @contextmanager
 def claimed(folder: Path, destination: str) -> Iterator[None]:
     """Make the folder, and keep other jobs out of it. It is removed at the end unless it holds a journal."""

@@ -40,14 +40,15 @@ class Reading(NoiseProfile):
 
 
 @cache
-def open_early() -> None:
-    """On a core that is idle while a job starts."""
+def open_early() -> Thread:
+    """On a core that is idle while a job starts. The job must wait for it, or a fork could copy a held lock."""
 
     def open_quietly() -> None:
         with suppress(Exception):  # the first reading meets the same fault, and reports it
             MODEL.open()
 
-    Thread(target=open_quietly, name="vidfilt-gauge").start()
+    (thread := Thread(target=open_quietly, name="vidfilt-gauge")).start()
+    return thread
 
 
 def gauge_estimate(frames: Sequence[Frame], format: Format) -> NoiseProfile:

@@ -126,6 +126,18 @@ class _HeldWarnings:
             self._job.warn(words)
 
 
+class _Deserted:
+    """A pipe whose reader left during the header. That is told at the first frame, when all outputs are known."""
+
+    def write(self, *_: object, **__: object) -> None:
+        raise BrokenPipeError
+
+    add = finish = write
+
+    def abandon(self) -> None:
+        pass
+
+
 class Output:
     def __init__(self, plan: Plan, name: str, job: Job) -> None:
         self._plan, self._job = plan, job
@@ -138,7 +150,10 @@ class Output:
         notes = _HeldWarnings(job)
         self._passengers = passengers = Passengers(plan.origin, plan.container, notes.warn) if plan.origin else None
         with self._failures():
-            self._sink = self._make_sink(name, passengers)
+            try:
+                self._sink = self._make_sink(name, passengers)
+            except BrokenPipeError:
+                self._sink = _Deserted()
         for words in plan.warnings():
             job.warn(words)
         notes.release()
