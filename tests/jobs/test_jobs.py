@@ -15,6 +15,7 @@ from vidfilt.jobs import cutting
 from vidfilt.media import read_clip, safe_output
 from vidfilt.media.read.decoder import Decoder
 from vidfilt.media.segments import Entry, FrameIndex
+from vidfilt.pipeline import spans
 from vidfilt.testing import moving_scene
 
 VARIABLE = "-vf settb=1/1000,setpts=PTS+17*mod(N\\,3)+300*gt(N\\,39) -vsync passthrough -enc_time_base 1/1000"
@@ -193,8 +194,8 @@ def test_a_late_stage_is_spared_the_context_of_early_ones():
     ("entry", "start"),
     [
         (lambda n: (n in (0, 250, 490, 740, 990), 100), 490),  # an early key frame
-        (lambda n: (n % 120 == 0, 100), 491),  # its context begins at a key frame
-        (lambda n: (n % 200 == 0, 100), 475),  # or as soon after one as it can
+        (lambda n: (n % 120 == 0, 100), 492),  # its context begins just after a key frame
+        (lambda n: (n % 200 == 0, 100), 476),  # or as soon after one as it can
         (lambda n: (True, 1000 + n % 9 + 300 * (n >= 512)), 512),  # a step in size
         (lambda n: (True, 1000), 500),
     ],
@@ -202,11 +203,20 @@ def test_a_late_stage_is_spared_the_context_of_early_ones():
 def test_boundaries_move_to_cuts(entry, start, monkeypatch):
     monkeypatch.setattr(cutting, "LENGTH", 500)
     index = FrameIndex([Entry(Fraction(n, 25), *entry(n)) for n in range(1000)], Fraction(0), True)
-    assert [(each.first, each.stop) for each in cutting.cut(index, 10, 1, lambda own: own, 1)] == [
-        (0, start),
-        (start, 1000),
-    ]
-    assert len(cutting.cut(index, 10, 3, lambda own: own, 1)) == 3
+
+    def reads(own):
+        return range(own.start - 10, own.stop + 10)
+
+    assert [(each.first, each.stop) for each in cutting.cut(index, 10, 1, reads, 1)] == [(0, start), (start, 1000)]
+    assert len(cutting.cut(index, 10, 3, reads, 1)) == 3
+
+
+@pytest.mark.parametrize("preset", ["fast", "balanced", "best"])
+def test_the_length_of_segments_does_not_depend_on_where_noise_is_measured(preset):
+    nodes = Pipeline.load(preset)._nodes
+    [margin] = {spans.margin(nodes, at) for at in range(1000, 1064)}
+    read = [spans.source_span(spans.for_segment(nodes, range(at, at + 1))) for at in range(1000, 1064)]
+    assert all(at - margin <= each.start and each.stop <= at + margin for at, each in enumerate(read, 1000))
 
 
 @pytest.mark.parametrize("frames", [1, 2, 17])

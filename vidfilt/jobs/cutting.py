@@ -16,6 +16,7 @@ CONTEXTS = 16  # a segment is this many times its context, so that the margins c
 SHORTEST = 16  # frames; more than any encoder reorders
 MOST_UNSEEKABLE = 8  # segments of an input that each must decode from the top
 _LEEWAY = 0.05  # of a segment's length: how far a boundary moves to meet a cut
+_TRIES = 8  # places on each side, at most, whose cost is worked out
 _STEP = 0.08  # the change in the size of intra frames that is taken for a cut
 
 
@@ -32,18 +33,21 @@ def cut(index: FrameIndex, context: int, slots: int, reads: Callable[[range], ra
     cuts, leeway = likely_cuts(frames), int(_LEEWAY * total / count)
     keys = [place for place, frame in enumerate(frames) if frame.key or not place]
 
+    def lead_of(needed: range) -> int:
+        # With one frame more, a frame that the index missed between two segments cannot go unnoticed.
+        return max(0, needed.start - 1)
+
     def run_up(place: int) -> int:
-        """The frames before a segment that it decodes, from the last key frame before its context."""
-        return place - keys[bisect_right(keys, max(0, place - context - 1)) - 1] if index.seekable else 0
+        """The frames that are decoded for a segment that starts here, before its own."""
+        return place - keys[bisect_right(keys, lead_of(reads(range(place, place + 1)))) - 1] if index.seekable else 0
 
     def boundary(even: int) -> int:
-        near = range(even - leeway, even + leeway + 1)
-        return min(near, key=lambda place: (place not in cuts, run_up(place), abs(place - even)))
+        near = sorted(range(even - leeway, even + leeway + 1), key=lambda place: abs(place - even))
+        tried = [place for place in near if (place - even) % (1 + leeway // _TRIES) == 0]
+        return next(filter(cuts.__contains__, near), None) or min(tried, key=run_up)
 
     def segment(first: int, stop: int) -> Segment:
-        needed = reads(range(first, stop))
-        # With one frame more, a frame that the index missed between two segments cannot go unnoticed.
-        lead = max(0, needed.start - 1)
+        lead = lead_of(needed := reads(range(first, stop)))
         times = digest_of(each.time - index.shift for each in frames[first:stop])
         return Segment(first, stop, stop == total, lead, frames[lead].time, needed.stop, times)
 

@@ -57,11 +57,11 @@ def for_result(nodes: Sequence[Node], frames: range) -> list[Node]:
     return _trimmed(nodes, {len(nodes) - 1: frames}, {})
 
 
-def for_segment(nodes: Sequence[Node], frames: range) -> list[Node]:
+def for_segment(nodes: Sequence[Node], frames: range, closely: bool = True) -> list[Node]:
     """The nodes, each told which frames it needs for, and which belong to, these frames of the source."""
     given = list(map(range, outputs_before(nodes, frames.start), outputs_before(nodes, frames.stop)))
     read = [given[node.wires[0].node] if node.wires else frames for node in nodes]
-    trimmed = _trimmed(nodes, dict(enumerate(given)), dict(enumerate(read)))
+    trimmed = _trimmed(nodes, dict(enumerate(given)), dict(enumerate(read)), closely)
     return [replace(node, own=own) for node, own in zip(trimmed, read, strict=True)]
 
 
@@ -71,12 +71,14 @@ def source_span(trimmed: Sequence[Node]) -> range:
 
 
 def margin(nodes: Sequence[Node], at: int = _FAR) -> int:
-    """How many frames of the source a segment reads beyond an end that lies at this frame."""
-    needed = source_span(for_segment(nodes, range(at, at + 1)))
+    """How many frames of the source a segment may read beyond an end near this frame, by the stages' `context`."""
+    needed = source_span(for_segment(nodes, range(at, at + 1), closely=False))
     return max(at - needed.start, min(needed.stop, 2 * at + _FAR) - at - 1)
 
 
-def _trimmed(nodes: Sequence[Node], to_give: Mapping[int, range], to_read: Mapping[int, range]) -> list[Node]:
+def _trimmed(
+    nodes: Sequence[Node], to_give: Mapping[int, range], to_read: Mapping[int, range], closely: bool = True
+) -> list[Node]:
     """The margin narrows from stage to stage, so a costly late stage is spared the context of cheap early ones."""
     needed, numbering, result = dict(to_give), outputs_before(nodes, _FAR), list(nodes)
     for number, node in reversed(list(enumerate(nodes))):
@@ -85,9 +87,9 @@ def _trimmed(nodes: Sequence[Node], to_give: Mapping[int, range], to_read: Mappi
             stop = END if frames.stop == END else _input_index(stage, frames.stop - 1) + 1
             frames = range(_input_index(stage, frames.start), stop)
         if frames := _hull(frames, to_read.get(number, range(0))):
-            cycle = reach(stage) - stage.context
-            stop = END if frames.stop == END else stage.last_needed(frames.stop - 1) + 1 + cycle
-            frames = range(max(0, stage.first_needed(frames.start) - cycle), min(END, stop))
+            cycle, kind = reach(stage) - stage.context, type(stage) if closely else Stage
+            stop = END if frames.stop == END else kind.last_needed(stage, frames.stop - 1) + 1 + cycle
+            frames = range(max(0, kind.first_needed(stage, frames.start) - cycle), min(END, stop))
         wanted = []
         for wire in node.inputs:
             main = node.wires[0].node if wire else 0
