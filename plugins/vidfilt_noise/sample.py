@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vidfilt import Blocks, Format, Frame, Plane, Samples, Transform, in_series, kernel, new_plane
+from vidfilt import Blocks, Format, Frame, Plane, Samples, Transform, in_series, kernel
 
 BLOCK, CELL = 16, 4
 SIDE = BLOCK // CELL
 MAX_BLOCKS = 800  # of a plane at full size. Smaller planes get fewer
-CUT = 256  # blocks that are cut out together, with one call for each frame
+BATCH = 64  # blocks whose pixels stay in the cache
 REPEAT = 0.12  # a frame that changes by less than this share of the usual change is a repeat
 
 
@@ -89,9 +89,9 @@ def powers(blocks: Blocks) -> Plane:
 def batches(blocks: Blocks, planes: Sequence[Samples]) -> Iterator[Plane]:
     """The blocks' pixels in a plane for each of their frames, as [frame, block, y, x]."""
     origins = np.ascontiguousarray(blocks.origins.swapaxes(0, 1))
-    for first in range(0, len(blocks), CUT):
-        places = origins[:, first : first + CUT]
-        patches = new_plane((*places.shape[:2], BLOCK, BLOCK))
+    for first in range(0, len(blocks), BATCH):
+        places = origins[:, first : first + BATCH]
+        patches = np.empty((*places.shape[:2], BLOCK, BLOCK), np.float32)
         in_series(partial(cut_patches, *each) for each in zip(planes, places, patches, strict=True))
         yield patches
 

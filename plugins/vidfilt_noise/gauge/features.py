@@ -14,7 +14,6 @@ from vidfilt_noise.sample import BLOCK, CELL, SIDE, batches, cut_patches, tracke
 
 SPACING = 12  # the least between blocks, in pixels
 MAX_BLOCKS = 700, 180  # of the first plane, and of the others
-BATCH = 64  # blocks whose pixels stay in the cache
 FLOOR = 0.02  # of variance. Rounding to whole codes alone gives 0.08
 BANDS = int(np.prod(SHAPE))
 _CELL_MEANS = np.kron(*[np.eye(SIDE).repeat(CELL, axis=0) / CELL] * 2).astype(np.float32)  # [pixel, cell]
@@ -66,8 +65,7 @@ class Sites:
 
     def patches(self, planes: Sequence[Samples]) -> Iterator[Plane]:
         """Batches of [block, frame, y, x]."""
-        for cut in batches(self.blocks, planes):
-            yield from (cut[:, first : first + BATCH].swapaxes(0, 1) for first in range(0, cut.shape[1], BATCH))
+        return (batch.swapaxes(0, 1) for batch in batches(self.blocks, planes))
 
     def features(self, used: Range) -> Plane:
         """[row, column, feature]."""
