@@ -68,11 +68,16 @@ def cores(clip):
 
 
 def lock(clip):
-    for preset, count in LENGTHS.items():
-        job = "denoise", clip(1920, 1080, count), "-", "--quiet", "--preset", preset, "--threads", "1"
+    def share(source, output, preset):
+        job = "denoise", source, output, "-y", "--quiet", "--preset", preset, "--threads", "1"
         sampler = sys.executable, Path(__file__).with_name("lock_sampler.py")
         done = subprocess.run([*sampler, *job], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, check=True)
-        row(f"`{preset}`: share of the work that holds the interpreter lock", f"{float(done.stderr.split()[-1]):.1%}")
+        return f"{float(done.stderr.split()[-1]):.1%}"
+
+    for preset, count in LENGTHS.items():
+        source = clip(1920, 1080, count)
+        row(f"`{preset}`: share of the work that holds the interpreter lock", share(source, "-", preset))
+        row(f"`{preset}`: the same when it encodes H.264", share(source, source.with_suffix(".mp4"), preset))
 
 
 def width(clip):
