@@ -1,7 +1,7 @@
 """What segments and workers cost: python benchmarks/segments.py CLIP
 
 CLIP is clean 4:2:0 video, or a folder of it. Its first frames are tiled, looped and given noise, to make a clip of
-four full segments. The picture is as large as this machine filters in about --seconds on one thread.
+four of --resume's segments. The picture is as large as this machine filters in about --seconds on one thread.
 """
 
 import argparse
@@ -39,7 +39,7 @@ def main():
         width, height = (max(32, int(side * scale) // 16 * 16) for side in TRIAL[:2])
         source = write_mosaic(clips, folder / "long.mp4", width, height, frames)
 
-        print(f"{options.preset}, {frames} frames of {width}x{height} in {SEGMENTS} segments, one thread for each job")
+        print(f"{options.preset}, {frames} frames of {width}x{height}, one thread for each job")
 
         def command(number, *flags):
             output = folder / f"{number}.mkv"

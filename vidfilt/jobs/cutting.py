@@ -20,17 +20,20 @@ _TRIES = 8  # places on each side, at most, whose cost is worked out
 _STEP = 0.08  # the change in the size of intra frames that is taken for a cut
 
 
-def cut(index: FrameIndex, context: int, slots: int, reads: Callable[[range], range], thinning: int) -> list[Segment]:
+def cut(
+    index: FrameIndex, context: int, slots: int, reads: Callable[[range], range], thinning: int, kept: bool
+) -> list[Segment]:
     """Segments of about one length, in a number that keeps `slots` workers busy to the end.
 
     `reads` gives the frames that a segment needs. The sparsest output has one frame for `thinning` of the input.
+    Segments that are not `kept` after a crash lose nothing by being longer, which halves the cost of their margins.
     """
-    shortest = SHORTEST * thinning
+    shortest, stretch = SHORTEST * thinning, 1 if kept else 2
     frames, total = index.frames, len(index.frames)
-    count = -(-total // max(LENGTH, CONTEXTS * context))
+    count = -(-total // max(LENGTH, stretch * CONTEXTS * context))
     count = min(-(-count // slots) * slots, max(count, total // max(shortest, context)))
     count = max(1, min(count, total // shortest, count if index.seekable else MOST_UNSEEKABLE))
-    cuts, leeway = likely_cuts(frames), int(_LEEWAY * total / count)
+    cuts, leeway = likely_cuts(frames), int(_LEEWAY * total / count / stretch)
     keys = [place for place, frame in enumerate(frames) if frame.key or not place]
 
     def lead_of(needed: range) -> int:

@@ -141,7 +141,7 @@ class Segmented:
             return spans.source_span(spans.for_segment(nodes, frames))
 
         thinning = -(-total // max(1, min(spans.outputs_before(nodes, total))))
-        segments = cutting.cut(index, spans.margin(nodes, total // 2), slots, reads, thinning)
+        segments = cutting.cut(index, spans.margin(nodes, total // 2), slots, reads, thinning, self.resume)
         journal = Journal(self._folder, identity, segments)
         clear(self._folder)
         journal.save()
