@@ -212,7 +212,8 @@ def test_boundaries_move_to_cuts(entry, start, monkeypatch):
     assert len(cutting.cut(index, 10, 3, reads, 1, True)) == 3
 
 
-def test_segments_are_longer_where_none_is_kept_but_still_fill_the_workers():
+def test_segments_are_longer_where_none_is_kept_but_still_fill_the_workers(monkeypatch):
+    monkeypatch.setattr(cutting, "CONTEXTS", 16)
     index = FrameIndex([Entry(Fraction(n, 25), True, 1) for n in range(6400)], Fraction(0), True)
     cases = (2, True), (2, False), (8, False)
     assert [len(cutting.cut(index, 100, slots, lambda own: own, 1, kept)) for slots, kept in cases] == [4, 2, 8]
