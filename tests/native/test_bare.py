@@ -18,8 +18,11 @@ import pytest
 from vidfilt import in_series, kernel
 from vidfilt.native import bare_compiler, code_store, entries, loading, processor
 from vidfilt.native.clearing import clear
+from vidfilt.native.front_end import translated
+from vidfilt.native.kinds import Array
 from vidfilt.pipeline import rehearsal
 from vidfilt.stages.registry import shipped_folder
+from vidfilt_tv.chambolle import solve_picture
 
 SHIFT = 3
 
@@ -261,3 +264,12 @@ def test_closures_and_huge_integers_keep_their_meaning():
     assert [applying(each)(9.0) for each in (np.sqrt, np.square)] == [3, 81]
     same = kernel(lambda x: x)
     assert [same(each) for each in (5, 2**63 + 5)] == [5, 2**63 + 5]
+
+
+def test_a_row_that_is_called_in_a_loop_over_rows_still_vectorises():
+    picture = bare_compiler.numba_type(Array("float32", 3, writeable=True))
+    scalars = map(bare_compiler.numba_type, ("int64", "int64", "float32", "float32"))
+    with bare_compiler.global_compiler_lock:
+        result = translated(solve_picture.forms.bare.prepared(), (picture, *scalars))
+        code = str(result.library.optimised({result.fndesc.mangled_name}))
+    assert " x float> @llvm.sqrt" in code

@@ -5,6 +5,7 @@ numba's own way optimises every function three times, and makes machine code eve
 
 from functools import cache
 from inspect import CO_VARARGS
+from opcode import opmap
 from types import CodeType, FunctionType
 from typing import Any
 
@@ -16,6 +17,9 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from vidfilt.native.options import BARE_OPTIONS
+
+# Functions that loop over arrays, by their names in LLVM. Merged into a caller's loop, theirs may not vectorise.
+_kept_apart: set[str] = set()
 
 
 class Library(JITCodeLibrary):  # type: ignore[misc]
@@ -36,6 +40,8 @@ class Library(JITCodeLibrary):  # type: ignore[misc]
         for function in self._final_module.functions:
             if not (function.is_declaration or function.name in entries):
                 function.linkage = "internal"
+                if function.name in _kept_apart:
+                    function.add_function_attribute("noinline")
         tuning = binding.create_pipeline_tuning_options(3)
         tuning.loop_vectorization, tuning.slp_vectorization = True, False
         passes = binding.create_pass_builder(self.codegen._tm, tuning)
@@ -71,6 +77,8 @@ def callee(function: FunctionType, inline: bool = False) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = result_for(signature.args[0].types)
+        if not inline and signature.return_type == types.none and opmap["FOR_ITER"] in function.__code__.co_code[::2]:
+            _kept_apart.add(result.fndesc.mangled_name)
         context.add_linking_libs([result.library])
         arguments = [builder.extract_value(values[0], n) for n in range(len(signature.args[0]))]
         return context.call_internal(builder, result.fndesc, result.signature, arguments)
