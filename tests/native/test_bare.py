@@ -4,6 +4,7 @@ import atexit
 import errno
 import math
 import platform
+import re
 import subprocess
 import sys
 import threading
@@ -266,10 +267,11 @@ def test_closures_and_huge_integers_keep_their_meaning():
     assert [same(each) for each in (5, 2**63 + 5)] == [5, 2**63 + 5]
 
 
-def test_a_row_that_is_called_in_a_loop_over_rows_still_vectorises():
+def test_a_loop_that_is_called_in_a_loop_is_vectorised_apart():
     picture = bare_compiler.numba_type(Array("float32", 3, writeable=True))
     scalars = map(bare_compiler.numba_type, ("int64", "int64", "float32", "float32"))
     with bare_compiler.global_compiler_lock:
         result = translated(solve_picture.forms.bare.prepared(), (picture, *scalars))
-        code = str(result.library.optimised({result.fndesc.mangled_name}))
-    assert " x float> @llvm.sqrt" in code
+        module = result.library.optimised({result.fndesc.mangled_name})
+        [vectorised] = (each.name for each in module.functions if re.search(r"call .* x float> @llvm.sqrt", str(each)))
+    assert "iterate_picture_row" in vectorised

@@ -18,7 +18,8 @@ from numba.extending import intrinsic
 
 from vidfilt.native.options import BARE_OPTIONS
 
-# Functions that loop over arrays, by their names in LLVM. Merged into a caller's loop, theirs may not vectorise.
+# Functions that loop over arrays, by their names in LLVM. Merged into a caller's loop, LLVM would check their
+# arrays for overlap over all of that loop, find some, and take the scalar way.
 _kept_apart: set[str] = set()
 
 
