@@ -107,7 +107,7 @@ class _PlaneMaps:
             4 * coarse / (unit + np.abs(coarse)),
             np.log(contrast / variance + 0.003) / 2 + 1,
             np.log(variance * (power / 36)) / 4,
-            np.minimum(np.maximum(np.log(taken / noted), -3), 3),
+            np.log(taken / noted).clip(-3, 3),
         ]
         with Later() as do:
             self.sigma, self.unit = do.doubled(np.sqrt(variance)), do.doubled(unit)
@@ -123,9 +123,12 @@ class _PlaneMaps:
                 fine[adjacent] = 0
 
     def add(self, distances: Sequence[int], fits: Plane) -> None:
-        around, pairs = self.around, []
-        for place in [around.middle + distance for distance in distances]:
-            pairs += [(around.alignments[place], each[place][self.number]) for each in (around.denoised, around.noisy)]
+        around = self.around
+        pairs = [
+            (around.alignments[place], each[place][self.number])
+            for place in (around.middle + distance for distance in distances)
+            for each in (around.denoised, around.noisy)
+        ]
         others = warp_all(pairs, self.area).reshape(-1, 2, *self.here.shape)
         with Later() as do:
             for number, distance in enumerate(distances):

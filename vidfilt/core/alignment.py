@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +38,6 @@ class Alignment:
         """
         return warp_all([(self, plane)], area)[0]  # type: ignore[no-any-return]
 
-    @cached_property
     def _checked_vectors(self) -> Plane:
         if self.vectors.shape != (*_cells(self.shape), 2) or self.corner not in _CORNERS:
             raise ValueError("these vectors do not cover the picture as those of `align` do")
@@ -64,7 +63,7 @@ def warp_all(pairs: Sequence[tuple[Alignment, Samples]], area: tuple[slice, slic
             raise ValueError("planes that are warped together must be of one size, as must their frames")
         places = _places(rows.start, columns.start, alignment.corner, *zooms)
         table = tracking.LONG if zooms == (1, 1) else tracking.SHORT
-        sources = planes[first], planes[last], alignment._checked_vectors
+        sources = planes[first], planes[last], alignment._checked_vectors()
         calls.append(partial(tracking.warp, *sources, places, table, result[first : (first := last + 1)]))
     in_series(calls)
     return result

@@ -26,7 +26,7 @@ def cut(
     """Segments of about one length, in a number that keeps `slots` workers busy to the end.
 
     `reads` gives the frames that a segment needs. The sparsest output has one frame for `thinning` of the input.
-    Segments that are not `kept` after a crash lose nothing by being longer, which halves the cost of their margins.
+    Segments that are not `kept` after a failure are twice as long, which halves the cost of their margins.
     """
     shortest, stretch = SHORTEST * thinning, 1 if kept else 2
     frames, total = index.frames, len(index.frames)

@@ -88,8 +88,8 @@ class _Forms:
 
     def entry_for(self, values: Sequence[Any]) -> Entry | None:
         """None where it takes numba's dispatcher."""
-        if (entry := self._chosen.get(key := sketch(values))) or key in self._chosen:
-            return self._chosen[key] if entry is None else entry
+        if (key := sketch(values)) in self._chosen:
+            return self._chosen[key]
         # What a closure holds may not be told apart from outside.
         plain = len(values) == self.function.__code__.co_argcount and not self.function.__closure__
         kinds = kinds_of(values) if plain and not os.environ.get("NUMBA_DISABLE_JIT") else None

@@ -1,11 +1,9 @@
 """What machine code has to know of its arguments, said without numba."""
 
 from collections.abc import Iterable
-from ctypes import c_size_t
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 _ROWS, _COLUMNS, _ALIGNED, _WRITEABLE = 0x1, 0x2, 0x100, 0x400  # NumPy's flags
 _FLAGS = _ROWS | _COLUMNS | _ALIGNED | _WRITEABLE
@@ -67,8 +65,3 @@ def leaves(values: Any, container: type) -> list[Any]:
     for each in values:
         flat += leaves(each, container) if type(each) is container else (each,)
     return flat
-
-
-def address_of(array: NDArray[Any]) -> int:
-    """`array.ctypes.data`, in a fifth of the time. NumPy's C API has it straight after the object's head."""
-    return c_size_t.from_address(id(array) + object.__basicsize__).value

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from vidfilt.core.planes import Plane, Samples, new_plane
 from vidfilt.native import jit
 from vidfilt.native.bare import Bare, file_digest
-from vidfilt.native.kinds import Array, Kind, address_of
+from vidfilt.native.kinds import Array, Kind
 from vidfilt.native.processor import native_lanes
 from vidfilt.spectral import loops
 from vidfilt.spectral.rules import Gain, compile_rule
@@ -71,7 +71,7 @@ def _table(values: ArrayLike) -> Plane:
     """Floats that start on a cache line."""
     given = np.asarray(values)
     memory = np.empty(given.size + 16, np.float32)
-    table = memory[-(address_of(memory) // 4) % 16 :][: given.size]
+    table = memory[-(memory.ctypes.data // 4) % 16 :][: given.size]
     table.reshape(given.shape)[:] = given
     return table
 
@@ -113,7 +113,7 @@ class _Addresses(bytearray):
     """Of planes, which live as long as this table does: a call can outlast a job that has failed."""
 
     def __init__(self, planes: Sequence[Samples]) -> None:
-        super().__init__(array("q", map(address_of, planes)))
+        super().__init__(array("q", [plane.ctypes.data for plane in planes]))
         self.planes = planes
 
 
