@@ -275,3 +275,25 @@ def test_a_loop_that_is_called_in_a_loop_is_vectorised_apart():
         module = result.library.optimised({result.fndesc.mangled_name})
         [vectorised] = (each.name for each in module.functions if re.search(r"call .* x float> @llvm.sqrt", str(each)))
     assert "iterate_picture_row" in vectorised
+
+
+@kernel
+def fill_row(row, value):
+    for x in range(len(row)):
+        if row[x] < 0:
+            raise ValueError("negative")
+        row[x] = value
+
+
+@kernel
+def number_rows(rows):
+    for y in range(len(rows)):
+        fill_row(rows[y], y)
+
+
+def test_an_error_in_a_loop_kept_apart_stops_its_caller(compilations):
+    rows = np.array([[9, 9], [9, -1], [9, 9]])
+    with pytest.raises(ValueError, match="negative"):
+        number_rows(rows)
+    assert rows.tolist() == [[0, 0], [1, -1], [9, 9]]
+    assert all(compilations)

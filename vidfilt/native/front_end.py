@@ -18,10 +18,6 @@ from numba.extending import intrinsic
 
 from vidfilt.native.options import BARE_OPTIONS
 
-# Functions that loop over arrays, by their names in LLVM. Merged into a caller's loop, LLVM would check their
-# arrays for overlap over all of that loop, find some, and take the scalar way.
-_kept_apart: set[str] = set()
-
 
 class Library(JITCodeLibrary):  # type: ignore[misc]
     """Links code, and leaves it as it is until `optimised` is called."""
@@ -41,8 +37,6 @@ class Library(JITCodeLibrary):  # type: ignore[misc]
         for function in self._final_module.functions:
             if not (function.is_declaration or function.name in entries):
                 function.linkage = "internal"
-                if function.name in _kept_apart:
-                    function.add_function_attribute("noinline")
         tuning = binding.create_pipeline_tuning_options(3)
         tuning.loop_vectorization, tuning.slp_vectorization = True, False
         passes = binding.create_pass_builder(self.codegen._tm, tuning)
@@ -78,10 +72,10 @@ def callee(function: FunctionType, inline: bool = False) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = result_for(signature.args[0].types)
-        if not inline and signature.return_type == types.none and opmap["FOR_ITER"] in function.__code__.co_code[::2]:
-            _kept_apart.add(result.fndesc.mangled_name)
         context.add_linking_libs([result.library])
         arguments = [builder.extract_value(values[0], n) for n in range(len(signature.args[0]))]
+        if not inline and signature.return_type == types.none and opmap["FOR_ITER"] in function.__code__.co_code[::2]:
+            return _call_apart(context, builder, result, arguments)
         return context.call_internal(builder, result.fndesc, result.signature, arguments)
 
     def typer(_: Any, *kinds: Any) -> Any:
@@ -89,6 +83,19 @@ def callee(function: FunctionType, inline: bool = False) -> Any:
         return result_for(kinds).signature.return_type(types.StarArgTuple.from_types(kinds)), lower
 
     return intrinsic(typer)
+
+
+def _call_apart(context: Any, builder: Any, result: Any, arguments: list[Any]) -> Any:
+    """Call a function that loops over arrays and returns nothing, and keep it out of its caller.
+
+    Merged into a caller's loop, LLVM would check its arrays for overlap over all of that loop, find some, and take the
+    scalar way. The call carries the mark, because llvmlite 0.44 fails to put one on a compiled function.
+    """
+    convention, function = context.call_conv, context.declare_function(builder.module, result.fndesc)
+    status, _ = convention.call_function(builder, function, types.none, result.signature.args, arguments, ("noinline",))
+    with builder.if_then(status.is_error, likely=False):
+        convention.return_status_propagate(builder, status)
+    return context.get_dummy_value()
 
 
 def _extreme(sign: str) -> Any:
