@@ -18,6 +18,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _FREE_THREADED = not getattr(sys, "_is_gil_enabled", lambda: True)()
+MANY_THREADS = 6  # from here on, more work is kept under way, at the cost of memory
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 1.0
 _BRIEF_SECONDS, _BRIEF_SHARE = 5e-4, 0.03  # for a call, by itself and against the wait for its item
@@ -140,6 +141,12 @@ def one_ahead(items: Iterator[T]) -> Iterator[T]:
     """Make each item while the last is being used, if the job has threads to spare."""
     crew = current.get()
     return crew.read_ahead(items, 1) if crew and crew.threads > 1 and not crew.thrifty else items
+
+
+def ahead_on_many(items: Iterator[T], depth: int = 1) -> Iterator[T]:
+    """Make up to `depth` items ahead, if the job has so many threads that some would be idle."""
+    crew = current.get()
+    return crew.read_ahead(items, depth) if crew and crew.threads >= MANY_THREADS and not crew.thrifty else items
 
 
 def parallel(function: Callable[[T], R], items: Iterable[T], ahead: int | None = None) -> Iterator[R]:

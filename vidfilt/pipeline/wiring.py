@@ -21,12 +21,13 @@ from vidfilt.native.bare import before_compiling
 from vidfilt.pipeline import fields, spans
 from vidfilt.pipeline.gating import gated
 from vidfilt.pipeline.graph import Node, Wire
-from vidfilt.pipeline.memory import Holding, check_fit
+from vidfilt.pipeline.memory import Holding, check_fit, memory_limit
 from vidfilt.stages.job import Job, Seat
 from vidfilt.stages.registry import shipped_folder
 from vidfilt.stages.surveyor import Surveyor, awaits_survey
 
-MAX_READ_AHEAD = 3
+_READ_AHEAD = 3
+_QUEUE_SHARE = 0.04  # of the memory, for the frames between two stages
 _FEW_THREADS = 3  # up to here, handing frames and the GIL from thread to thread costs more than it overlaps
 _TINY_PIXELS = 128 * 128  # and up to here it does so on any number of threads
 _LEEWAY = 3  # times its context that a stage may read ahead, as one does that works in long steps
@@ -162,7 +163,7 @@ class _Wiring:
         # Stages with much context take and give their frames in bursts.
         readers = (each for each in self.nodes.values() if wire in each.inputs)
         contexts = [self._reach(node), *(each.stage.context for each in readers)]
-        depth = min(max(2, max(contexts) // 2), MAX_READ_AHEAD, self.job.threads)
+        depth = min(max(2, max(contexts) // 2), _most_ahead(self.job.threads, parts[0].format))
         # The limit counts frames at the fastest rate, and a stage's context is in frames of its input.
         ahead = _LEEWAY * spans.reach(node.stage) + ((isinstance(node.stage, Surveyor) and node.stage.look_ahead) or 0)
         self.lag.append((math.ceil(ahead * node.stage.frame_ratio) + depth + 3 * self.job.threads, parts[0].format))
@@ -197,6 +198,14 @@ class _Wiring:
                     yield frame
             finally:
                 clip.close()
+
+
+def _most_ahead(thread_count: int, format: Format) -> int:
+    """On many threads, a stage has to go on while its neighbour spends long on one step."""
+    if thread_count < threads.MANY_THREADS:
+        return min(thread_count, _READ_AHEAD)
+    room = _QUEUE_SHARE * memory_limit() / Holding("", 1, format).bytes
+    return int(max(_READ_AHEAD, min(3 * (thread_count - _FEW_THREADS), room)))
 
 
 def _rehearse(held: Sequence[Holding], stages: frozenset[str], cores: int) -> None:

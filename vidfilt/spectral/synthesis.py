@@ -1,6 +1,7 @@
 """Streams a scene through analysis, shrinkage and overlap-add."""
 
 import logging
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +14,7 @@ from vidfilt.core.frame import Format, Frame
 from vidfilt.core.planes import Plane, prepare_planes
 from vidfilt.native import threads
 from vidfilt.native.jit import made_ready
-from vidfilt.native.threads import in_parallel, one_ahead, parallel
+from vidfilt.native.threads import ahead_on_many, in_parallel, one_ahead, parallel
 from vidfilt.spectral import kernel, reference, schedule
 from vidfilt.spectral.blocks import Blocks
 from vidfilt.spectral.canvas import Canvas, clear_all, pixels_of
@@ -25,6 +26,8 @@ from vidfilt.spectral.steps import steps
 from vidfilt.spectral.transform import Transform
 
 log = logging.getLogger("vidfilt")
+_Work = list[list[tuple[Band, Task]]]  # of one step, by plane
+_Done = deque[tuple[Frame, list[Canvas]]]  # frames that no later step adds to
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,31 +75,35 @@ class Synthesis:
             crew.submit(touch, [4 * each for each in areas] * sums + [sample * each for each in areas] * sources)
 
     def run(self, scene: Iterator[Frame]) -> Iterator[Frame]:
+        """On many threads, one step is planned and the last one's frames are finished while a third is added."""
+        for done in ahead_on_many(_added(ahead_on_many(self._turns(scene), 2))):
+            # Each frame goes on, and lets go of its source, as soon as it is done.
+            yield from parallel(lambda each: self._finish(*each), (done.popleft() for _ in range(len(done))))
+
+    def _turns(self, scene: Iterator[Frame]) -> Iterator[_Work | _Done]:
         canvases: dict[Frame, list[Canvas]] = {}
         scrap: list[Canvas] = []  # takes what falls on any frame that is out of focus
 
-        def finished(needed: Sequence[Frame]) -> Iterator[Frame]:
-            # Each frame goes on, and lets go of its source, as soon as it is done.
-            firsts = iter(lambda: next(iter(canvases), None), None)
-            done = takewhile(lambda frame: frame not in needed, firsts)
-            return parallel(lambda each: self._finish(*each), ((frame, canvases.pop(frame)) for frame in done))
+        def done(needed: Sequence[Frame]) -> _Done:
+            frames = list(takewhile(lambda frame: frame not in needed, canvases))
+            return deque((frame, canvases.pop(frame)) for frame in frames)
 
         for step in one_ahead(steps(scene, self.transform, self.format, self.focus)):
             frames = step[0].frames
-            yield from finished(frames)
+            yield done(frames)
             for frame in sorted(set(frames).difference(canvases), key=lambda frame: frame.index):
                 canvases[frame] = [Canvas(plane, self.transform) for plane in frame.samples]
                 if not self._in_focus(frame):
                     canvases[frame] = scrap = scrap or canvases[frame]
             if len(step[0]):
-                self._add([(blocks, [canvases[frame][blocks.plane] for frame in frames]) for blocks in step])
+                yield self._work([(blocks, [canvases[frame][blocks.plane] for frame in frames]) for blocks in step])
             del step, frames
-        yield from finished(())
+        yield done(())
 
     def _in_focus(self, frame: Frame) -> bool:
         return self.focus is None or frame.index in self.focus.frames
 
-    def _add(self, planes: list[tuple[Blocks, list[Canvas]]]) -> None:
+    def _work(self, planes: list[tuple[Blocks, list[Canvas]]]) -> _Work:
         active = []
         for blocks, canvases in planes:
             if self.gain and self.with_means and not self.edits and not blocks.noise.any():
@@ -111,10 +118,10 @@ class Synthesis:
         cut = {key: schedule.bands(origins, self.transform.block) for key, origins in places.items()}
         planning = [partial(self._plan, *each, cut[id(each[0].origins)]) for each in active]
         tasks: list[Callable[[], Any]] = [*planning, *(partial(clear_all, sums) for sums in fresh)]
-        schedule.run(in_parallel(lambda task: task(), tasks)[: len(active)])
         for blocks, canvases, means in active:
             for t, canvas in enumerate(canvases):
                 canvas.record(blocks.origins, t, None if self.with_means else means)
+        return in_parallel(lambda task: task(), tasks)[: len(active)]
 
     def _plan(self, blocks: Blocks, canvases: list[Canvas], means: Plane, bands: list[Band]) -> list[tuple[Band, Task]]:
         gain = self.gain(blocks) if self.gain else Gain(keep_all)
@@ -154,3 +161,12 @@ class Synthesis:
         if not self.with_means:
             frame = frame.with_note(BlockMeans(tuple(canvas.means() for canvas in canvases)))
         return frame.with_planes(pixels_of(canvases, self.with_means))
+
+
+def _added(turns: Iterator[_Work | _Done]) -> Iterator[_Done]:
+    for turn in turns:
+        if isinstance(turn, deque):
+            yield turn
+        else:
+            schedule.run(turn)
+            turn.clear()  # or it would hold its frames while the next step waits for more

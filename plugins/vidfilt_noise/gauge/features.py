@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vidfilt import Blocks, Format, Frame, Plane, Samples
+from vidfilt import Blocks, Format, Frame, Plane, Samples, parallel
 from vidfilt_noise.gauge.bands import SHAPE, band_powers, sizes
 from vidfilt_noise.gauge.range import Range
 from vidfilt_noise.sample import BLOCK, CELL, SIDE, batches, cut_patches, tracked
@@ -71,7 +71,8 @@ class Sites:
         """[row, column, feature]."""
         blocks, depth = self.blocks, len(self.blocks.frames)
         is_chroma = blocks.plane > 0 and blocks.format.family == "yuv"
-        parts = map(_measures, map(used.chroma if is_chroma else used.brightness, self.patches(blocks.samples)))
+        scaled = used.chroma if is_chroma else used.brightness
+        parts = parallel(lambda batch: _measures(scaled(batch)), self.patches(blocks.samples))
         bands, textures, flutters, by_frame, shares = map(np.concatenate, zip(*parts, strict=True))
 
         ranked = np.argsort(textures, axis=1, kind="stable")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from threading import Thread
 
@@ -56,13 +56,10 @@ def gauge_estimate(frames: Sequence[Frame], format: Format) -> NoiseProfile:
     held = holding_gain([0, *used[1:]], len(frames))[:, None, None]
     rule_applies = len(used) >= MOVING and scale.zoom <= 1  # it knows only the full range
 
-    def look(plane: int) -> tuple[Sites, Plane]:
-        sites = Sites.of(frames, used, format, plane)
-        return sites, sites.features(scale)
-
     planes: list[PlaneNoise] = []
     unsure, hints = 0.0, np.zeros((1, HINTS), np.float32)
-    for sites, features in in_parallel(look, range(len(frames[0].samples))):
+    for sites in in_parallel(partial(Sites.of, frames, used, format), range(len(frames[0].samples))):
+        features = sites.features(scale)
         level, doubt, shape, said = MODEL(features=features[None], hints=hints)
         bands = np.exp(shape).reshape(SHAPE)
         variance = np.average(bands, weights=sizes(len(used)))
