@@ -21,7 +21,8 @@ from vidfilt.media.times import time_base
 from vidfilt.media.write.embedding import embed
 from vidfilt.media.write.plan import Plan
 
-_MAX_THREADS = 8  # each holds frames of its own, and more would only wait for the filters
+_THREAD_LIMITS = 8, 32  # for the smallest picture, and for any. Each thread holds frames of its own
+_THREAD_ROWS = 32  # x264's threads follow each other down the picture, and more would shorten its motion search
 _HEVC_NOTE = 39  # the kind of unit in which x265 lists its settings and the processor
 _HEVC_DELAY = 2  # x265 leaves decoding times unset in a clip of no more frames than this
 _HEVC_NARROW = 64  # in a narrower picture, x265's look-ahead writes beyond its memory
@@ -49,7 +50,8 @@ class VideoEncoder:
                 raise PipelineError(f"{plan.container.suffix} cannot hold {codec.name}. {advice}.") from error
             self._context = self.stream.codec_context
         self._describe()
-        self._open(min(thread_count, _MAX_THREADS))
+        least, most = _THREAD_LIMITS
+        self._open(min(thread_count, most, max(least, self._shape.height // _THREAD_ROWS)))
         self._picture: Any = av.VideoFrame(self._shape.width, self._shape.height, layout.name)
         colour_tags.write_tags(self._picture, self._stored)
         self._picture.time_base = self.tick
