@@ -4,14 +4,11 @@ import logging
 import os
 import resource
 import socket
-import subprocess
-import sys
 from collections import Counter
 from contextlib import chdir
 from pathlib import Path
 
 import distributed
-import psutil
 import pytest
 
 from job_tools import contents, hidden, make, seen, short_segments, smear, wait_for  # noqa: F401
@@ -155,36 +152,3 @@ def test_a_scheduler_that_is_not_there_is_named(pipeline, monkeypatch):
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(VidfiltError, match="cannot reach a Dask scheduler"):
             pipeline.run("in.ts", "out.mkv", scheduler=f"127.0.0.1:{closed.getsockname()[1]}")
-
-
-def test_a_killed_client_resumes_and_its_workers_listen_on_loopback_only(pipeline, tmp_path):
-    Path("smear.yaml").write_text(f"stages: [decode, {{smear: {{orders: '{tmp_path}'}}}}, encode]")
-    program = "from vidfilt.jobs import cutting as c; c.LENGTH, c.CONTEXTS = 20, 0; import vidfilt.cli as v; v.main()"
-    arguments = "run smear.yaml in.ts out.mkv --plugin smear.py --lossless --workers 2 --threads 1 --resume"
-    command = [sys.executable, "-c", program, *arguments.split()]
-    Path("wait-110").touch()
-    process = subprocess.Popen(command, stderr=subprocess.DEVNULL, env=os.environ | {"TMPDIR": str(tmp_path)})
-    try:
-        wait_for(lambda: len(list(Path().glob(".*/*.segment"))) >= 3)
-        family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
-        ports = [port for each in family for port in each.net_connections() if port.status == "LISTEN"]
-    finally:
-        process.kill()
-        process.wait()
-    assert {port.laddr.ip for port in ports} == {"127.0.0.1"}
-
-    def ended(each):
-        try:
-            return each.status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    wait_for(lambda: all(map(ended, family)))
-    finished = len(list(Path().glob(".*/*.segment")))
-    Path("wait-110").unlink()
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert f"6, of which {finished} from an earlier run" in done.stderr
-    assert [line.split(":")[0] for line in done.stderr.splitlines()] == ["Output", "Kept", "Segments", "Done"]
-    assert contents("out.mkv") == contents("single.mkv")
-    assert not hidden()

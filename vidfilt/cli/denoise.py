@@ -24,4 +24,4 @@ def denoise(
     pipeline = configure(denoising.pipeline(common), common, options.settings, denoising.flags | options.flags)
     table = [] if grain_table is None else [{"grain_table": {"path": grain_table}}]
     pipeline = pipeline._watched(["spot_combing", "spot_dust"], table, Place("--grain-table" if table else "denoise"))
-    execute(pipeline, source, destination, options, common)
+    execute(pipeline, source, destination, options, common, denoising.is_built_in)

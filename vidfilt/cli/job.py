@@ -73,10 +73,14 @@ def configure(name: str, common: Common, settings: list[str] | None, flags: Mapp
     return Pipeline.load(name, flag_items(flags, settings), registry=common.registry)
 
 
-def execute(pipeline: "Pipeline", source: str, destination: str, options: JobOptions, common: Common) -> None:
+def execute(
+    pipeline: "Pipeline", source: str, destination: str, options: JobOptions, common: Common, built_in: bool = False
+) -> None:
+    """A `built_in` pipeline may get workers, unless --set could have changed its memory or the encoder's rate."""
     from vidfilt.cli.console import run_in_view
     from vidfilt.media.outputs import replacing_only
 
+    pipeline._sized = built_in and not options.settings
     with replacing_only(destination, (each.partition("=")[2] for each in options.settings or ())):
         report = run_in_view(
             pipeline,

@@ -45,6 +45,10 @@ class Denoising:
         )
 
     @property
+    def is_built_in(self) -> bool:
+        return self.preset in ("fast", "balanced", "best")
+
+    @property
     def flags(self) -> dict[str, object]:
         if self.profile and (self.sigma or "auto").lower() != "auto":
             raise PipelineError("give either --sigma or --profile, and not both.")

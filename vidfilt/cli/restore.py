@@ -43,4 +43,4 @@ def restore(
     if denoising.preset != Denoising.preset:
         flags["preset"] = str(Path(denoising.pipeline(common)).resolve())
     pipeline = configure(str(common.registry.pipelines["restore"]), common, options.settings, flags)
-    execute(pipeline, source, destination, options, common)
+    execute(pipeline, source, destination, options, common, denoising.is_built_in)

@@ -33,6 +33,8 @@ PathLike = str | os.PathLike[str]
 class Pipeline:
     """A checked graph of stages, which can be run any number of times."""
 
+    _sized = False  # it is known to be safe in segments, so it may get workers without being asked
+
     def __init__(self, stages: Sequence[str | Mapping[str, Any] | Stage], *, registry: Registry | None = None) -> None:
         """Build one from stages, each written as in YAML or given as an object."""
         registry = copy.copy(registry or load_registry())
@@ -113,7 +115,8 @@ class Pipeline:
         if destination is not None and not any(node.writes for node in self._nodes):
             raise PipelineError(f"the pipeline has no encode stage, so it cannot write {destination}. End it with one.")
         job = self._job(source, destination, threads, overwrite)
-        return run_job(self._nodes, job, Manner(resume, workers, scheduler, threads), progress or (lambda *_: None))
+        manner = Manner(resume, workers, scheduler, threads, self._sized and not (workers or scheduler or threads))
+        return run_job(self._nodes, job, manner, progress or (lambda *_: None))
 
     @contextmanager
     def stream(self, source: PathLike | Clip, *, threads: int | None = None) -> Iterator[Clip]:

@@ -1,6 +1,5 @@
 """Hands segments to Dask. Only their descriptions and counts of frames go through the scheduler."""
 
-import logging
 import math
 import os
 import tempfile
@@ -8,41 +7,28 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from vidfilt.core.errors import VidfiltError
-from vidfilt.core.heaps import malloc_settings
 from vidfilt.jobs.journal import NAME
 from vidfilt.jobs.portable import PortableJob
 from vidfilt.jobs.segment_file import facts_of
-from vidfilt.jobs.task import Task, make_segment
+from vidfilt.jobs.task import Task, all_died, make_segment
 from vidfilt.native.threads import available_cores
 
 CONNECT_SECONDS = 15
 WORKER_SECONDS = 60
 _POLL_SECONDS = 0.2
 _NEWS_SECONDS = 1.0
-# Ctrl-C reaches every process of the terminal, but it is for the client to end the workers.
-_IGNORE_INTERRUPTS = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
-_COLLECT_SELDOM = "import atexit, gc; gc.set_threshold(50_000); atexit.register(gc.freeze)"
-_LOCAL_SETTINGS = {
-    "distributed.worker.profile.enabled": False,
-    # Its watch on itself is for a dashboard, and would take 6% of a core.
-    "distributed.admin.tick": {"interval": "1s", "limit": "1h", "cycle": "10s"},
-    "distributed.admin.system-monitor.interval": "30s",
-    "distributed.admin.system-monitor.gil.enabled": False,
-    "distributed.scheduler.active-memory-manager.start": False,
-    "distributed.worker.memory.monitor-interval": "30s",
-}
 
 
 def _dask() -> Any:
     try:
         import distributed.metrics
     except ImportError:
-        raise VidfiltError("--workers and --scheduler need Dask: pip install 'vidfilt[cluster]'") from None
+        raise VidfiltError("--scheduler needs Dask: pip install 'vidfilt[cluster]'") from None
     # On Windows before Python 3.13, Dask sets its clock by waiting for the system's to stand still between two
     # ticks. One that is fine, as Wine's is, never does. A single reading is close enough.
     if clock := getattr(distributed.metrics, "_WindowsTime", None):
@@ -50,57 +36,20 @@ def _dask() -> Any:
     return distributed
 
 
-class _Preload(str):
-    """A worker's first lines. They run only after it has read its clock, but are unpickled before."""
-
-    def __reduce__(self) -> tuple[Callable[[str], str], tuple[str]]:
-        return _arrive, (str(self),)
-
-
-def _arrive(text: str) -> str:
-    _dask()
-    return text
-
-
 @contextmanager
-def connected(workers: int | None, scheduler: str | None, threads: int | None) -> Iterator["Cluster"]:
-    """Start local workers, or else join a scheduler. `threads` is for each segment."""
+def connected(scheduler: str, threads: int | None) -> Iterator["Cluster"]:
+    """`threads` is for each segment."""
     dask = _dask()
-    with ExitStack() as stack:
-        if workers:
-            threads = threads or max(1, available_cores() // workers)
-            scheduler = _start_local(workers, threads, stack).scheduler_address
+    try:
+        client = dask.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise VidfiltError(f"cannot reach a Dask scheduler at {scheduler}: {error}.") from error
+    with closing(client):
         try:
-            client = dask.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise VidfiltError(f"cannot reach a Dask scheduler at {scheduler}: {error}.") from error
-        stack.callback(client.close)
-        try:
-            client.wait_for_workers(workers or 1, timeout=WORKER_SECONDS)
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except TimeoutError:
             raise VidfiltError(f"no worker joined the scheduler at {scheduler} in {WORKER_SECONDS} s.") from None
         yield Cluster(client, threads)
-
-
-def _start_local(workers: int, threads: int, stack: ExitStack) -> Any:
-    from dask import config
-
-    # Dask's own list has malloc give each freed frame back to the system.
-    environment = {"OMP_NUM_THREADS": 1, "OPENBLAS_NUM_THREADS": 1} | malloc_settings(threads)
-    stack.enter_context(config.set(_LOCAL_SETTINGS | {"distributed.nanny.pre-spawn-environ": environment}))
-    cluster = _dask().LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",  # Dask serves its health pages even with the dashboard off
-        scheduler_kwargs={"dashboard": False},
-        memory_limit=0,  # Dask would pause a worker for frames that it cannot spill
-        local_directory=stack.enter_context(tempfile.TemporaryDirectory(prefix="vidfilt-", ignore_cleanup_errors=True)),
-        preload=[_Preload(f"{_IGNORE_INTERRUPTS}; {_COLLECT_SELDOM}")],
-        silence_logs=logging.CRITICAL,
-    )
-    return stack.enter_context(cluster)
 
 
 class Cluster:
@@ -160,10 +109,7 @@ class Cluster:
         try:
             future.result()
         except _dask().KilledWorker as error:
-            raise VidfiltError(
-                f"each worker that took frames {task.segment.first} to {task.segment.stop} died. "
-                "They may be short of memory: use fewer on each machine."
-            ) from error
+            raise all_died(task) from error
         except (CancelledError, ConnectionError) as error:
             raise VidfiltError("the scheduler was lost, or cancelled the job.") from error
         future.release()  # or Dask would run it again if its worker were lost

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,14 +14,18 @@ from vidfilt.jobs.folder import Folder, Progress, is_folder_job
 from vidfilt.jobs.journal import left_unfinished
 from vidfilt.media.outputs import files_of
 from vidfilt.media.segments import Uncuttable
+from vidfilt.native.threads import available_cores
 from vidfilt.pipeline.graph import Node
 from vidfilt.pipeline.runner import running
 from vidfilt.pipeline.survey import surveyed
-from vidfilt.stages.job import Job, Report
+from vidfilt.stages.job import Job, Report, log
 from vidfilt.stages.wording import word_own_topics
 
 if TYPE_CHECKING:  # a job in one pass starts sooner without the code for segments
     from vidfilt.jobs.cluster import Cluster
+    from vidfilt.jobs.workers import Workers
+
+LARGE_MACHINE = 12  # cores. One process keeps fewer busy by itself
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class Manner:
     workers: int | None = None
     scheduler: str | None = None
     threads: int | None = None
+    sized: bool = False  # the user has left the workers to vidfilt
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:
@@ -39,18 +44,22 @@ class Manner:
         if self.scheduler is not None and not self.scheduler.strip():
             raise PipelineError("the scheduler's address is empty. Give one such as tcp://10.0.0.1:8786.")
         if self.workers and self.scheduler:
-            raise PipelineError("--workers starts a cluster, and --scheduler uses one that exists. Give one of them.")
+            raise PipelineError("--workers starts local processes, and --scheduler uses a cluster. Give one of them.")
 
     @property
     def segmented(self) -> bool:
         return bool(self.resume or self.workers or self.scheduler)
 
-    def cluster(self) -> AbstractContextManager["Cluster | None"]:
-        if not (self.workers or self.scheduler):
-            return nullcontext()
-        from vidfilt.jobs.cluster import connected
+    def cluster(self) -> AbstractContextManager["Cluster | Workers | None"]:
+        if self.workers:
+            from vidfilt.jobs.workers import started
 
-        return connected(self.workers, self.scheduler, self.threads)
+            return started(self.workers, self.threads or -(-available_cores() // self.workers))
+        if self.scheduler:
+            from vidfilt.jobs.cluster import connected
+
+            return connected(self.scheduler, self.threads)
+        return nullcontext()
 
 
 def run_job(nodes: Sequence[Node], job: Job, manner: Manner, progress: Progress) -> Report:
@@ -61,11 +70,23 @@ def run_job(nodes: Sequence[Node], job: Job, manner: Manner, progress: Progress)
             run = partial(_run_file, nodes, manner, cluster, len(folder.waiting), threading.Lock())
             folder.run(run, cluster.slots if cluster else 1)
     else:
+        if manner.sized and job.threads >= LARGE_MACHINE:
+            nodes = surveyed(nodes, job)
+            manner = _with_workers(nodes, job, manner)
         with manner.cluster() if manner.segmented and _worth_a_cluster(nodes, job) else nullcontext() as cluster:
             _run_file(nodes, manner, cluster, 1, threading.Lock(), job, progress)
     word_own_topics(job.report)
     job.report.seconds = time.perf_counter() - started
     return job.report
+
+
+def _with_workers(nodes: Sequence[Node], job: Job, manner: Manner) -> Manner:
+    from vidfilt.jobs.sizing import workers_for
+
+    if (not manner.resume and left_unfinished(job.destination or "-")) or (count := workers_for(nodes, job)) == 1:
+        return manner
+    log.info("Using %d processes for %d cores. --threads %d would use one.", count, job.threads, job.threads)
+    return replace(manner, workers=count)
 
 
 def _worth_a_cluster(nodes: Sequence[Node], job: Job) -> bool:
@@ -81,7 +102,7 @@ def _worth_a_cluster(nodes: Sequence[Node], job: Job) -> bool:
 def _run_file(
     nodes: Sequence[Node],
     manner: Manner,
-    cluster: "Cluster | None",
+    cluster: "Cluster | Workers | None",
     files: int,
     this_machine: AbstractContextManager[object],
     job: Job,
@@ -98,7 +119,10 @@ def _run_file(
         except Uncuttable as reason:
             job.report.summary.clear()
             job.report.data.clear()
-            job.warn(f"{reason}, so the job runs in one pass, on this machine, and cannot be resumed.")
+            if manner.sized and not manner.resume:
+                log.info("The job runs in one process after all, because %s.", reason)
+            else:
+                job.warn(f"{reason}, so the job runs in one pass, on this machine, and cannot be resumed.")
     elif job.destination and (folder := left_unfinished(job.destination)):
         job.warn(
             f"an earlier run left {job.destination} unfinished, and this one starts again. "

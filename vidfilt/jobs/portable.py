@@ -107,7 +107,7 @@ class PortableJob:
         return found or [f"lacks the stage {name}, which must come from a plugin" for name in missing]
 
     def registry(self) -> Registry:
-        return _registry(self.plugin_files)
+        return registry_with(self.plugin_files)
 
     def nodes(self) -> list[Node]:
         registry = self.registry()
@@ -156,7 +156,7 @@ def _libraries() -> dict[str, str]:
 
 
 @lru_cache(8)
-def _registry(plugin_files: tuple[tuple[str, str], ...]) -> Registry:
+def registry_with(plugin_files: tuple[tuple[str, str], ...]) -> Registry:
     """The digests are part of the key, so that a worker loads a file again once it is edited."""
     return load_registry(path for path, _ in plugin_files)
 

@@ -25,6 +25,7 @@ from vidfilt.stages.job import Job, log
 
 if TYPE_CHECKING:
     from vidfilt.jobs.cluster import Cluster
+    from vidfilt.jobs.workers import Workers
 
 
 def check_cuttable(nodes: Sequence[Node], job: Job) -> None:
@@ -41,7 +42,7 @@ class Segmented:
     nodes: Sequence[Node]
     job: Job
     resume: bool
-    cluster: "Cluster | None"
+    cluster: "Cluster | Workers | None"
     progress: Progress
     files: int = 1  # that share the cluster
 

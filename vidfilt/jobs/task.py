@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
+from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Frame
 from vidfilt.jobs.portable import PortableJob
 from vidfilt.jobs.segment_file import SegmentWriter, durably
@@ -22,6 +23,13 @@ class Task:
     segment: Segment
     path: Path
     key: str
+
+
+def all_died(task: Task) -> VidfiltError:
+    return VidfiltError(
+        f"each worker that took frames {task.segment.first} to {task.segment.stop} died. "
+        "They may be short of memory: use fewer on each machine."
+    )
 
 
 def make_segment(

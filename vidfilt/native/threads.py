@@ -9,7 +9,9 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import ContextVar, copy_context
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from vidfilt.native.errors import Cancelled
@@ -18,6 +20,8 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _FREE_THREADED = not getattr(sys, "_is_gil_enabled", lambda: True)()
+CGROUP = Path("/sys/fs/cgroup")
+_QUOTA_FILES = ["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]  # of its second version, and its first
 MANY_THREADS = 6  # from here on, more work is kept under way, at the cost of memory
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 1.0
@@ -26,7 +30,14 @@ _THRIFTY_SECONDS = 0.02
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may run on, or as many as its container has the time of."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for names in _QUOTA_FILES:
+        with suppress(OSError, ValueError):  # there is no such file, or it says "max"
+            quota, period = (int(word) for name in names for word in (CGROUP / name).read_text().split())
+            if quota > 0:
+                return min(cores, math.ceil(quota / period))
+    return cores
 
 
 class Crew:

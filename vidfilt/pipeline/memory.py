@@ -5,12 +5,12 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Format
+from vidfilt.native.threads import CGROUP
 
-_CGROUP_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+_CGROUP_LIMITS = "memory.max", "memory/memory.limit_in_bytes"
 
 
 def memory_limit() -> float:
@@ -18,14 +18,19 @@ def memory_limit() -> float:
     limits = [float("inf")]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _CGROUP_LIMITS:
+    for name in _CGROUP_LIMITS:
         with suppress(ValueError, OSError):
-            limits.append(int(Path(path).read_text()))
+            limits.append(int((CGROUP / name).read_text()))
     with suppress(ImportError):
         import resource
 
         limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
     return min(limit for limit in limits if limit > 0)
+
+
+def frame_bytes(format: Format) -> int:
+    """As floats."""
+    return 4 * sum(height * width for height, width in format.plane_shapes)
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ class Holding:
 
     @property
     def bytes(self) -> int:
-        return 4 * self.count * sum(height * width for height, width in self.format.plane_shapes)
+        return self.count * frame_bytes(self.format)
 
 
 def check_fit(held: Sequence[Holding]) -> None:

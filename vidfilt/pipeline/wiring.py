@@ -21,7 +21,7 @@ from vidfilt.native.bare import before_compiling
 from vidfilt.pipeline import fields, spans
 from vidfilt.pipeline.gating import gated
 from vidfilt.pipeline.graph import Node, Wire
-from vidfilt.pipeline.memory import Holding, check_fit, memory_limit
+from vidfilt.pipeline.memory import Holding, check_fit, frame_bytes, memory_limit
 from vidfilt.stages.job import Job, Seat
 from vidfilt.stages.registry import shipped_folder
 from vidfilt.stages.surveyor import Surveyor, awaits_survey
@@ -204,7 +204,7 @@ def _most_ahead(thread_count: int, format: Format) -> int:
     """On many threads, a stage has to go on while its neighbour spends long on one step."""
     if thread_count < threads.MANY_THREADS:
         return min(thread_count, _READ_AHEAD)
-    room = _QUEUE_SHARE * memory_limit() / Holding("", 1, format).bytes
+    room = _QUEUE_SHARE * memory_limit() / frame_bytes(format)
     return int(max(_READ_AHEAD, min(3 * (thread_count - _FEW_THREADS), room)))
 
 
