@@ -82,6 +82,7 @@ def test_a_job_that_proves_uncuttable_goes_on_without_a_warning(denoise, monkeyp
 @pytest.mark.parametrize(
     ("size", "frames", "cores", "gigabytes", "count"),
     [
+        ((352, 288), 90_000, 8, 32, 4),
         ((720, 576), 90_000, 16, 32, 4),
         ((1920, 1080), 90_000, 12, 32, 1),
         ((1920, 1080), 90_000, 32, 32, 4),

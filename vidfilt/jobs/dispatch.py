@@ -25,7 +25,7 @@ if TYPE_CHECKING:  # a job in one pass starts sooner without the code for segmen
     from vidfilt.jobs.cluster import Cluster
     from vidfilt.jobs.workers import Workers
 
-LARGE_MACHINE = 12  # cores. One process keeps fewer busy by itself
+LARGE_MACHINE = 8  # cores. On fewer, workers gain too little for their memory and their margins
 
 
 @dataclass(frozen=True)

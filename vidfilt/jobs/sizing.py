@@ -1,5 +1,6 @@
 """Chooses how many local workers a preset's job gets, on a machine with more cores than one interpreter can feed."""
 
+import math
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,8 +17,8 @@ from vidfilt.pipeline.seeking import tried
 from vidfilt.stages.job import Job
 
 CONTEXTS = 8  # a worker's share of the clip is at least this many times the pipeline's context
-_LARGE_PIXELS = 1280 * 720
-_THREADS = 4, 8  # that one process keeps busy on a smaller picture, and on one so large
+# Python's share of the work falls as the picture grows, so a process keeps a thread busy for each so much of its side.
+_SIDE_PIXELS, _FEWEST_THREADS, _MOST_THREADS = 160, 2, 8
 _WORKER_BYTES, _WORKER_FRAMES = 4e8, 160  # what one takes at most: a fixed part, and frames of floats
 _MEMORY_SHARE = 0.5
 _COMPACT_CODECS, _LEAST_RATIO = ("h264", "hevc", "av1", "vp9"), 8  # by which they shrink clean footage
@@ -37,7 +38,8 @@ def workers_for(nodes: Sequence[Node], job: Job) -> int:
 
 
 def _useful(source: Format, cores: int, context: int) -> int:
-    by_cores = cores // _THREADS[source.width * source.height >= _LARGE_PIXELS]
+    side = math.sqrt(source.width * source.height)
+    by_cores = cores // min(max(round(side / _SIDE_PIXELS), _FEWEST_THREADS), _MOST_THREADS)
     by_length = (source.frame_count or 0) // (CONTEXTS * max(context, 1))
     by_memory = _MEMORY_SHARE * memory_limit() / (_WORKER_BYTES + _WORKER_FRAMES * frame_bytes(source))
     return int(min(by_cores, by_length, by_memory))
