@@ -1,7 +1,7 @@
 """How many cores whole jobs would keep busy on a large machine, by simulation: python benchmarks/many_cores.py CLIPS
 
 CLIPS is a folder of short, clean 4:2:0 clips. Every thread is slowed down alike, so that two cores have time for all of
-them. It needs Linux and a C compiler. It errs low, because the threads share two cores' caches, which harms Python most.
+them. It needs Linux and a C compiler. It errs low: the threads share two cores' caches, which harms Python most.
 """
 
 import argparse

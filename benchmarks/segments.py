@@ -6,6 +6,7 @@ four of --resume's segments. The picture is as large as this machine filters in 
 
 import argparse
 import math
+import sys
 import tempfile
 from itertools import islice
 from pathlib import Path
@@ -17,6 +18,8 @@ from vidfilt.jobs import cutting
 from vidfilt.media import read_clip
 from vidfilt.pipeline.spans import margin
 
+ON_DASK = sys.executable, Path(__file__).with_name("on_dask.py")
+DASK_SETTINGS = Path(__file__).absolute().parent.parent / "docs" / "dask.yaml"
 SEGMENTS = 4
 TRIAL = 256, 144, 160  # width, height and frames
 
@@ -50,6 +53,7 @@ def main():
             "one pass": Run([command(0), command(1)], 0.5),
             "--resume": Run([command(2, "--resume"), command(3, "--resume")], 0.52),
             "--workers 2": Run([command(4, "--workers", 2)], 0.28),
+            "--scheduler": Run([(*ON_DASK, *command(5))], 0.28, {"DASK_CONFIG": str(DASK_SETTINGS)}),
         }
         costs = in_turns(runs.values())
         heading("run", "seconds", "processor seconds", "over one pass")

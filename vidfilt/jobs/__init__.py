@@ -1,1 +1,1 @@
-"""`Pipeline`, and the ways to run one: segments, Dask, folders and frames on demand."""
+"""`Pipeline`, and the ways to run one: segments, workers, Dask, folders and frames on demand."""

@@ -13,6 +13,7 @@ from vidfilt.media.segments import JoinJob
 from vidfilt.pipeline import spans
 from vidfilt.pipeline.graph import Node
 from vidfilt.pipeline.memory import frame_bytes, memory_limit
+from vidfilt.pipeline.rehearsal import can_start_python
 from vidfilt.pipeline.seeking import tried
 from vidfilt.stages.job import Job
 
@@ -29,7 +30,7 @@ def workers_for(nodes: Sequence[Node], job: Job) -> int:
     try:
         check_cuttable(nodes, job)
         paths = [value for node in nodes for _, value in node.stage if isinstance(value, Path)]
-        if any(map(_is_private, [local_path(str(job.source)), *paths])):
+        if not can_start_python() or any(map(_is_private, [local_path(str(job.source)), *paths])):
             return 1
         count = _useful(_tried(nodes[:1], job)[0], job.threads, spans.margin(nodes))
         return count if count > 1 and _has_room(*_tried(nodes, job)) else 1

@@ -42,9 +42,14 @@ def _kind(written: Any) -> Kind:
     return Array(*written) if type(written) is tuple else str(written)
 
 
+def can_start_python() -> bool:
+    """False where it is embedded in another program, or frozen."""
+    return Path(sys.executable or "").name.lower().startswith("python")
+
+
 @cache
 def rehearse(listing: Path, stages: frozenset[str], samples: str, cores: int) -> None:
-    if not Path(sys.executable or "").name.lower().startswith("python"):  # embedded in another program
+    if not can_start_python():
         return
     with suppress(Exception):  # a list that is out of date costs time, and nothing else
         lines = listing.read_text("utf-8").splitlines()
