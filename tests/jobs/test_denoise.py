@@ -23,8 +23,8 @@ def test_each_preset_is_cleaner_than_the_one_before():
 @pytest.mark.parametrize("preset", PRESETS)
 def test_any_number_of_threads_gives_the_same_bits(preset):
     dirty = run(["add_noise"], list(moving_scene(96, 208, 20)))
-    one, many = (run([{"use": preset}], dirty, threads) for threads in (1, 4))
-    assert all(np.array_equal(stack(one, plane), stack(many, plane)) for plane in range(3))
+    one, *others = (run([{"use": preset}], dirty, threads) for threads in (1, 4, 16))
+    assert all(np.array_equal(stack(one, plane), stack(many, plane)) for plane in range(3) for many in others)
 
 
 def test_nothing_crosses_a_cut_and_the_frames_beside_it_are_clean():

@@ -25,6 +25,7 @@ class Level:
 
 class Talker(Surveyor):
     dies: bool = False
+    curve: object = abs
 
     def survey(self, clip):
         return Level(max(float(frame.planes[0].mean()) for frame in clip))
@@ -38,7 +39,7 @@ class Talker(Surveyor):
                 os._exit(9)
             print("printed", flush=True)
             logging.getLogger("talker").warning("at %d, 100%%", frame.index)
-        return frame.with_planes(plane * 99 / self.findings.peak for plane in frame.planes)
+        return frame.with_planes(self.curve(plane) * 99 / self.findings.peak for plane in frame.planes)
 """
 
 
@@ -68,15 +69,19 @@ def test_they_give_the_frames_of_a_single_pass_though_one_is_killed(pipeline):
     assert not hidden()
 
 
-def test_a_plugins_findings_reach_them_and_its_messages_come_back(pipeline, caplog, capfd):
-    talker().run("in.ts", "out.mkv", workers=1)
+def test_a_plugins_objects_reach_them_and_its_messages_come_back(pipeline, caplog, capfd, monkeypatch, tmp_path):
+    Path("sitecustomize.py").write_text("print('a greeting\\nof its own', end='', flush=True)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    inverting = talker(curve=lambda plane: 255 - plane)
+    inverting.run("in.ts", "out.mkv", workers=1)
     assert ("talker", logging.WARNING, "at 50, 100%") in caplog.record_tuples
     assert "printed" in capfd.readouterr().err
-    talker().run("in.ts", "one.mkv")
+    inverting.run("in.ts", "one.mkv")
     assert contents("out.mkv") == contents("one.mkv")
 
 
-def test_a_segment_that_kills_every_worker_is_named(pipeline):
+def test_a_segment_that_kills_every_worker_is_named(pipeline, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cloudpickle", None)  # as without Dask
     with pytest.raises(VidfiltError, match=r"each worker that took frames \d+ to \d+ died"):
         talker(dies=True).run("in.ts", "out.mkv", workers=1)
     assert not (hidden() or Path("out.mkv").exists())

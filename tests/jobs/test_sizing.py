@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from job_tools import contents, hidden, make, short_segments  # noqa: F401
 from vidfilt import Format, cli
-from vidfilt.jobs import dispatch, sizing
+from vidfilt.jobs import cutting, dispatch, sizing
 from vidfilt.native import threads
 
 
@@ -70,11 +70,25 @@ def test_a_disk_without_room_for_the_video_twice_gets_one_pass(denoise, monkeypa
     assert "processes" in denoise("in.mkv compact.mkv")
 
 
+def test_an_input_that_is_touched_meanwhile_is_filtered_in_one_pass(denoise, monkeypatch):
+    cut = cutting.cut
+    monkeypatch.setattr(cutting, "cut", lambda *each: os.utime("in.mkv", (0, 0)) or cut(*each))
+    said = denoise("in.mkv out.mkv")
+    assert "after all, because in.mkv changed while the job ran." in said and "80 frames" in said
+    assert not hidden()
+
+
+def test_workers_that_cannot_start_cost_only_time(denoise, monkeypatch):
+    monkeypatch.setattr("vidfilt.jobs.workers._PROGRAM", "pass")
+    said = denoise("in.mkv out.mkv")
+    assert "after all, because each worker" in said and "80 frames" in said
+
+
 def test_a_job_that_proves_uncuttable_goes_on_without_a_warning(denoise, monkeypatch):
     def refuse(*_):
         raise dispatch.Uncuttable("it was told so")
 
-    monkeypatch.setattr("vidfilt.jobs.cutting.cut", refuse)
+    monkeypatch.setattr(cutting, "cut", refuse)
     said = denoise("in.mkv out.mkv")
     assert "after all, because it was told so" in said and "warning" not in said and "80 frames" in said
 
@@ -94,7 +108,7 @@ def test_a_job_that_proves_uncuttable_goes_on_without_a_warning(denoise, monkeyp
 )
 def test_the_count_fits_the_cores_the_length_and_the_memory(size, frames, cores, gigabytes, count, monkeypatch):
     monkeypatch.setattr(sizing, "memory_limit", lambda: gigabytes * 1e9)
-    assert sizing._useful(Format(*size, "yuv", (2, 2), frame_count=frames), cores, 100) == count
+    assert sizing._useful(Format(*size, "yuv", (2, 2), frame_count=frames), cores, 100, 65) == count
 
 
 @pytest.mark.parametrize(

@@ -143,7 +143,7 @@ def test_a_stage_that_waits_for_the_end_takes_a_clip_of_unknown_length():
     assert Pipeline.load("whole-dct", registry=registry()).run(Clip(Format(32, 32), frames), None).frames == 6
 
 
-@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("threads", [1, 3, 6])
 def test_an_error_in_synthesis_is_not_hidden_by_the_threads_that_read_ahead(threads):
     class Spoil(Stage):
         def apply(self, spectrum: Spectrum) -> Spectrum:
@@ -155,7 +155,7 @@ def test_an_error_in_synthesis_is_not_hidden_by_the_threads_that_read_ahead(thre
 
 
 @pytest.mark.parametrize(("depth", "time_hop"), [(32, 24), (32, 2), (4, 3)])
-@pytest.mark.parametrize("threads", [1, 4])
+@pytest.mark.parametrize("threads", [1, 4, 6])
 def test_a_branch_beside_long_steps_may_wait_for_them(depth, time_hop, threads):
     analysis = {"ms2t_analysis": {"block": 8, "hop": 4, "depth": depth, "time_hop": time_hop}}
     pipeline = graph({"decode": {"id": "a"}}, analysis, {"ms2t_synthesis": {"id": "b"}}, {"add": {"from": ["b", "a"]}})

@@ -45,7 +45,8 @@ class JobOptions:
     ] = None
     threads: Threads = None
     workers: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Filter segments in this many local processes.")
+        int | None,
+        typer.Option(min=1, metavar="N", help="Filter segments in this many local processes, with --threads each."),
     ] = None
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Filter segments on a Dask cluster with shared storage.")

@@ -47,7 +47,7 @@ Lossless = Annotated[bool, typer.Option("--lossless", help="Encode without any l
 Codec = Annotated[str | None, typer.Option(metavar="NAME", help="h264, hevc, av1, vp9, ffv1, prores...")]
 Crf = Annotated[str | None, typer.Option(metavar="N", help="The encoder's quality; lower is better.")]
 Threads = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="In each process. By default, the job uses every core.")
+    int | None, typer.Option(min=1, metavar="N", help="By default, one for each core, or one for tiny pictures.")
 ]
 Overwrite = Annotated[bool, typer.Option("-y", "--overwrite", help="Replace output that exists.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]

@@ -13,7 +13,7 @@ from vidfilt.core.errors import PipelineError
 from vidfilt.jobs.folder import Folder, Progress, is_folder_job
 from vidfilt.jobs.journal import left_unfinished
 from vidfilt.media.outputs import files_of
-from vidfilt.media.segments import Uncuttable
+from vidfilt.media.segments import Setback, Uncuttable
 from vidfilt.native.threads import available_cores
 from vidfilt.pipeline.graph import Node
 from vidfilt.pipeline.runner import running
@@ -116,13 +116,15 @@ def _run_file(
             with this_machine:
                 nodes = surveyed(nodes, job)
             return Segmented(nodes, job, manner.resume, cluster, progress, files).run()
-        except Uncuttable as reason:
+        except (Uncuttable, Setback) as reason:
+            if manner.sized and not manner.resume:  # nobody asked for segments
+                log.info("The job runs in one process after all, because %s.", reason.args[0])
+            elif isinstance(reason, Uncuttable):
+                job.warn(f"{reason}, so the job runs in one pass, on this machine, and cannot be resumed.")
+            else:
+                raise
             job.report.summary.clear()
             job.report.data.clear()
-            if manner.sized and not manner.resume:
-                log.info("The job runs in one process after all, because %s.", reason)
-            else:
-                job.warn(f"{reason}, so the job runs in one pass, on this machine, and cannot be resumed.")
     elif job.destination and (folder := left_unfinished(job.destination)):
         job.warn(
             f"an earlier run left {job.destination} unfinished, and this one starts again. "

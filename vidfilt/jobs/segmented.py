@@ -16,7 +16,7 @@ from vidfilt.jobs.portable import FACTS, VIDFILT, PortableJob
 from vidfilt.jobs.segment_file import facts_of, packets_of, sync
 from vidfilt.jobs.task import Task, make_segment
 from vidfilt.media.names import is_stream
-from vidfilt.media.segments import JoinJob, Uncuttable, Unforeseen
+from vidfilt.media.segments import JoinJob, Setback, Uncuttable, Unforeseen
 from vidfilt.pipeline import spans
 from vidfilt.pipeline.graph import Node
 from vidfilt.pipeline.runner import running
@@ -98,7 +98,7 @@ class Segmented:
                 reused = self._make(journal := exact, portable)
             if portable.identity(self.nodes) != identity:
                 self._keep = False
-                raise VidfiltError(f"{job.source} changed while the job ran. Run it again.")
+                raise Setback(f"{job.source} changed while the job ran", "Run it again.")
             self._join(join, journal, portable)
         for output in job.report.data["output"]:  # the segments go only once the result is safe
             sync(Path(output["path"]).parent)

@@ -20,7 +20,7 @@ from vidfilt.stages.job import Job
 CONTEXTS = 8  # a worker's share of the clip is at least this many times the pipeline's context
 # Python's share of the work falls as the picture grows, so a process keeps a thread busy for each so much of its side.
 _SIDE_PIXELS, _FEWEST_THREADS, _MOST_THREADS = 160, 2, 8
-_WORKER_BYTES, _WORKER_FRAMES = 4e8, 160  # what one takes at most: a fixed part, and frames of floats
+_WORKER_BYTES, _PER_HELD = 3e8, 2.5  # what one takes: a fixed part, and frames for each that its stages declare
 _MEMORY_SHARE = 0.5
 _COMPACT_CODECS, _LEAST_RATIO = ("h264", "hevc", "av1", "vp9"), 8  # by which they shrink clean footage
 
@@ -32,17 +32,18 @@ def workers_for(nodes: Sequence[Node], job: Job) -> int:
         paths = [value for node in nodes for _, value in node.stage if isinstance(value, Path)]
         if not can_start_python() or any(map(_is_private, [local_path(str(job.source)), *paths])):
             return 1
-        count = _useful(_tried(nodes[:1], job)[0], job.threads, spans.margin(nodes))
+        held = sum(node.stage.frames_held for node in nodes)
+        count = _useful(_tried(nodes[:1], job)[0], job.threads, spans.margin(nodes), held)
         return count if count > 1 and _has_room(*_tried(nodes, job)) else 1
     except (VidfiltError, OSError):  # the job itself will say what is wrong
         return 1
 
 
-def _useful(source: Format, cores: int, context: int) -> int:
+def _useful(source: Format, cores: int, context: int, held: float) -> int:
     side = math.sqrt(source.width * source.height)
     by_cores = cores // min(max(round(side / _SIDE_PIXELS), _FEWEST_THREADS), _MOST_THREADS)
     by_length = (source.frame_count or 0) // (CONTEXTS * max(context, 1))
-    by_memory = _MEMORY_SHARE * memory_limit() / (_WORKER_BYTES + _WORKER_FRAMES * frame_bytes(source))
+    by_memory = _MEMORY_SHARE * memory_limit() / (_WORKER_BYTES + _PER_HELD * held * frame_bytes(source))
     return int(min(by_cores, by_length, by_memory))
 
 

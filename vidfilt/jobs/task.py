@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
-from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Frame
 from vidfilt.jobs.portable import PortableJob
 from vidfilt.jobs.segment_file import SegmentWriter, durably
-from vidfilt.media.segments import Segment, SegmentJob, Uncuttable, Unforeseen, digest_of
+from vidfilt.media.segments import Segment, SegmentJob, Setback, Uncuttable, Unforeseen, digest_of
 from vidfilt.pipeline import spans
 from vidfilt.pipeline.graph import Node, Wire
 from vidfilt.pipeline.wiring import wired
@@ -25,10 +24,10 @@ class Task:
     key: str
 
 
-def all_died(task: Task) -> VidfiltError:
-    return VidfiltError(
-        f"each worker that took frames {task.segment.first} to {task.segment.stop} died. "
-        "They may be short of memory: use fewer on each machine."
+def all_died(task: Task) -> Setback:
+    return Setback(
+        f"each worker that took frames {task.segment.first} to {task.segment.stop} died",
+        "They may be short of memory: use fewer on each machine, as with --workers 1.",
     )
 
 

@@ -13,7 +13,9 @@ from typing import BinaryIO
 from vidfilt.core.errors import VidfiltError
 from vidfilt.jobs.portable import registry_with
 from vidfilt.jobs.task import Task, make_segment
+from vidfilt.media.segments import Setback
 
+GREETING = b"vidfilt worker\n"  # whatever comes before it was printed while Python started
 _NEWS_SECONDS = 0.25
 
 
@@ -45,6 +47,8 @@ class _Line(logging.Handler):
 
 
 def serve(threads: int) -> None:
+    sys.stdout.flush()
+    os.write(1, GREETING)
     orders, line = os.fdopen(os.dup(0), "rb"), _Line(os.fdopen(os.dup(1), "wb"))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # for what a plugin prints
@@ -67,7 +71,7 @@ def serve(threads: int) -> None:
 
 def _make(task: Task, threads: int, line: _Line) -> None:
     if problems := task.job.problems():
-        raise VidfiltError(f"a worker {' and '.join(problems)}.")
+        raise Setback(f"a worker {' and '.join(problems)}", "Run the job without workers.")
     make_segment(task, task.job.nodes(), task.job.registry(), threads, lambda frames: setattr(line, "frames", frames))
 
 

@@ -16,6 +16,7 @@ from vidfilt.core.errors import VidfiltError
 from vidfilt.core.heaps import malloc_settings
 from vidfilt.jobs.portable import PortableJob
 from vidfilt.jobs.task import Task, all_died
+from vidfilt.jobs.worker import GREETING
 
 _POLL_SECONDS = 0.2
 _TRIES = 3
@@ -44,26 +45,25 @@ def started(count: int, threads: int) -> Iterator["Workers"]:
 class _Worker:
     def __init__(self, threads: int) -> None:
         self._threads = threads
-        self._process = self._start()
+        self._start()
 
-    def _start(self) -> "subprocess.Popen[bytes]":
+    def _start(self) -> None:
         settings = {"OMP_NUM_THREADS": 1, "OPENBLAS_NUM_THREADS": 1} | malloc_settings(self._threads)
         environment = {name: str(value) for name, value in settings.items()} | dict(os.environ)
         command = [sys.executable, "-P", "-c", _PROGRAM, str(self._threads), *map(str, sys.path)]
-        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+        self._greeted = False
 
     def make(self, task: Task, news: dict[int, int]) -> bool:
         """False if the process died. The next call starts another."""
-        try:
-            order = pickle.dumps((task.job.plugin_files, pickle.dumps(task)))
-        except Exception as error:
-            raise VidfiltError(f"a stage's parameters or findings cannot be sent to a worker: {error}.") from error
+        order = pickle.dumps((task.job.plugin_files, _pickled(task)))
         if self._process.poll() is not None:
             self.end()
-            self._process = self._start()
+            self._start()
         orders, answers = self._process.stdin, self._process.stdout
         assert orders and answers
         try:
+            self._greeted = self._greeted or any(line.endswith(GREETING) for line in answers)
             orders.write(order)
             orders.flush()
             while isinstance(answer := pickle.load(answers), int | logging.LogRecord):
@@ -87,6 +87,18 @@ class _Worker:
         self.kill()
         with suppress(OSError), self._process:  # which closes its pipes
             pass
+
+
+def _pickled(task: Task) -> bytes:
+    """With cloudpickle, which comes with Dask, a parameter can also be a lambda or come from the user's script."""
+    try:
+        from cloudpickle import dumps
+    except ImportError:
+        from pickle import dumps
+    try:
+        return bytes(dumps(task))
+    except Exception as error:
+        raise VidfiltError(f"a stage's parameters or findings cannot be sent to a worker: {error}.") from error
 
 
 class Workers:

@@ -19,6 +19,13 @@ class Unforeseen(Uncuttable):
     """A segment's frames are not those that the index gave it."""
 
 
+class Setback(VidfiltError):
+    """Segments failed where one pass might not. Its arguments are a clause that says why, and a sentence of advice."""
+
+    def __str__(self) -> str:
+        return ". ".join(self.args)
+
+
 class Entry(NamedTuple):
     time: Fraction  # on the source's clock
     key: bool
