@@ -19,9 +19,10 @@ from vidfilt.core.errors import VidfiltError
 from vidfilt.core.frame import Format, Frame
 from vidfilt.core.planes import Plane, Samples
 from vidfilt.jobs.api import PathLike, Pipeline
-from vidfilt.jobs.ondemand.server import FrameServer, frame_bytes, warm
+from vidfilt.jobs.ondemand.server import FrameServer, warm
 from vidfilt.media.colour_tags import read_tags, write_tags
 from vidfilt.media.samples import rounding, to_plane
+from vidfilt.pipeline.memory import frame_bytes
 
 try:
     import vapoursynth as vs

@@ -148,16 +148,10 @@ class _Closable(Iterator[T]):
                 self._lock.release()
 
 
-def one_ahead(items: Iterator[T]) -> Iterator[T]:
-    """Make each item while the last is being used, if the job has threads to spare."""
+def made_ahead(items: Iterator[T], depth: int = 1, least_threads: int = 2) -> Iterator[T]:
+    """Make up to `depth` items while the last is being used, if the job has threads to spare."""
     crew = current.get()
-    return crew.read_ahead(items, 1) if crew and crew.threads > 1 and not crew.thrifty else items
-
-
-def ahead_on_many(items: Iterator[T], depth: int = 1) -> Iterator[T]:
-    """Make up to `depth` items ahead, if the job has so many threads that some would be idle."""
-    crew = current.get()
-    return crew.read_ahead(items, depth) if crew and crew.threads >= MANY_THREADS and not crew.thrifty else items
+    return crew.read_ahead(items, depth) if crew and crew.threads >= least_threads and not crew.thrifty else items
 
 
 def parallel(function: Callable[[T], R], items: Iterable[T], ahead: int | None = None) -> Iterator[R]:

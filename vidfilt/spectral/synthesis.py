@@ -14,7 +14,7 @@ from vidfilt.core.frame import Format, Frame
 from vidfilt.core.planes import Plane, prepare_planes
 from vidfilt.native import threads
 from vidfilt.native.jit import made_ready
-from vidfilt.native.threads import ahead_on_many, in_parallel, one_ahead, parallel
+from vidfilt.native.threads import MANY_THREADS, in_parallel, made_ahead, parallel
 from vidfilt.spectral import kernel, reference, schedule
 from vidfilt.spectral.blocks import Blocks
 from vidfilt.spectral.canvas import Canvas, clear_all, pixels_of
@@ -76,7 +76,8 @@ class Synthesis:
 
     def run(self, scene: Iterator[Frame]) -> Iterator[Frame]:
         """On many threads, one step is planned and the last one's frames are finished while a third is added."""
-        for done in ahead_on_many(_added(ahead_on_many(self._turns(scene), 2))):
+        turns = made_ahead(self._turns(scene), 2, MANY_THREADS)
+        for done in made_ahead(_added(turns), 1, MANY_THREADS):
             # Each frame goes on, and lets go of its source, as soon as it is done.
             yield from parallel(lambda each: self._finish(*each), (done.popleft() for _ in range(len(done))))
 
@@ -88,7 +89,7 @@ class Synthesis:
             frames = list(takewhile(lambda frame: frame not in needed, canvases))
             return deque((frame, canvases.pop(frame)) for frame in frames)
 
-        for step in one_ahead(steps(scene, self.transform, self.format, self.focus)):
+        for step in made_ahead(steps(scene, self.transform, self.format, self.focus)):
             frames = step[0].frames
             yield done(frames)
             for frame in sorted(set(frames).difference(canvases), key=lambda frame: frame.index):

@@ -16,7 +16,7 @@ from vidfilt.jobs.ondemand.engine import Engine
 from vidfilt.jobs.ondemand.plan import Plan
 from vidfilt.jobs.ondemand.source import Seekable, Source
 from vidfilt.pipeline import spans
-from vidfilt.pipeline.memory import memory_limit
+from vidfilt.pipeline.memory import frame_bytes, memory_limit
 from vidfilt.spectral.focus import Area
 from vidfilt.stages.parameters import parse_time
 
@@ -239,10 +239,6 @@ def warm(server: FrameServer, frames: int) -> None:
     as_floats = int(min(memory_limit() / 8, server._engine.cache.limit) // frame_bytes(format))
     most = as_floats * 4 // format._samples.itemsize
     server._engine.warm(format, min(frames, most, format.frame_count or frames))
-
-
-def frame_bytes(format: Format) -> int:
-    return 4 * sum(height * width for height, width in format.plane_shapes)
 
 
 def _weaves_whole(format: Format) -> bool:

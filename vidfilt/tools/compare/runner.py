@@ -17,6 +17,7 @@ from vidfilt.core.errors import PipelineError, VidfiltError
 from vidfilt.core.frame import Format, Frame
 from vidfilt.jobs.api import Pipeline
 from vidfilt.native.threads import available_cores
+from vidfilt.pipeline.memory import frame_bytes
 from vidfilt.stages.metric import Metric, Score, Scoreboard, paired
 from vidfilt.stages.registry import Registry
 from vidfilt.tools.alike import rounded
@@ -169,7 +170,7 @@ class _Bench:
             return {}
         with self.progress(printable(f"Timing {name}")):
             with self.footage.input() as clip:
-                size = 4 * sum(height * width for height, width in clip.format.plane_shapes)
+                size = frame_bytes(clip.format)
                 held = list(islice(clip, min(TIMED_FRAMES, max(1, TIMED_BYTES // size))))
 
             def feed() -> Iterator[Frame]:
