@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from vidfilt.core.alignment import Alignment, align, warp_all
+    from vidfilt.core.alignment import Alignment, align
     from vidfilt.core.clip import Clip
     from vidfilt.core.conversion import convert_colour
     from vidfilt.core.errors import PipelineError, VidfiltError
@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     from vidfilt.jobs.ondemand.server import FrameServer
     from vidfilt.media.own.sink import Sink
     from vidfilt.media.own.source import Source
-    from vidfilt.native.jit import in_series, kernel, routines
+    from vidfilt.native.jit import kernel, routines
     from vidfilt.native.model import Model
+    from vidfilt.native.series import Series, in_series
     from vidfilt.native.threads import in_parallel, parallel
     from vidfilt.native.vectors import Emitter, routine
     from vidfilt.spectral.blocks import Blocks
@@ -45,13 +46,14 @@ _MODULES = {
     "core.conversion": "convert_colour",
     "core.resample": "resize",
     "stages.surveyor": "Surveyor",
-    "core.alignment": "Alignment align warp_all",
+    "core.alignment": "Alignment align",
     "stages.aligned": "AlignedFilter",
     "core.clip": "Clip",
     "core.errors": "PipelineError VidfiltError",
     "stages.filters": "FrameFilter Window WindowFilter neighbourhoods",
     "core.frame": "Format Frame",
-    "native.jit": "in_series kernel routines",
+    "native.jit": "kernel routines",
+    "native.series": "Series in_series",
     "native.model": "Model",
     "stages.job": "Job Report",
     "stages.metric": "Meter Metric Scoreboard paired",
@@ -76,10 +78,10 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names.s
 __all__ = [
     "AlignedFilter", "Alignment", "BlockMeans", "Blocks", "Clip", "Emitter", "Format", "Frame", "FrameFilter",
     "FrameServer", "Gain", "Job", "Meter", "Metric", "Model", "Motion", "NoiseProfile", "Pipeline", "PipelineError",
-    "Plane", "PlaneNoise", "Registered", "Registry", "Report", "Samples", "Scoreboard", "Sink", "Source", "Spectrum",
-    "Stage", "Surveyor", "Time", "Transform", "VidfiltError", "Window", "WindowFilter", "align", "convert_colour",
-    "denoise", "hookimpl", "in_parallel", "in_series", "kernel", "load_registry", "neighbourhoods", "new_plane",
-    "paired", "parallel", "resize", "routine", "routines", "shrink_rule", "warp_all",
+    "Plane", "PlaneNoise", "Registered", "Registry", "Report", "Samples", "Scoreboard", "Series", "Sink", "Source",
+    "Spectrum", "Stage", "Surveyor", "Time", "Transform", "VidfiltError", "Window", "WindowFilter", "align",
+    "convert_colour", "denoise", "hookimpl", "in_parallel", "in_series", "kernel", "load_registry",
+    "neighbourhoods", "new_plane", "paired", "parallel", "resize", "routine", "routines", "shrink_rule",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -3,7 +3,9 @@
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from itertools import chain
+from operator import call
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from numpy.typing import NDArray
 
 from vidfilt import Format, Frame, Motion, Plane, PlaneNoise, Samples, in_parallel, new_plane
 from vidfilt_bm3d.filtering import collaborate, normalise
-from vidfilt_bm3d.matching import Places, match, room_to_match
+from vidfilt_bm3d.matching import match, room_to_match
 from vidfilt_bm3d.transforms import SIZE, TAPER, coefficient_variances
 
 QUOTAS = {1: 16, 2: 4, 3: 2, 4: 2}  # blocks from each of so few frames. With more, a second block does harm
@@ -19,6 +21,7 @@ BAND = 4  # rows of groups in one task
 REACH_WITH_MOTION, REACH_WITHOUT = 2, 4
 LEAST_VARIANCE = 1e-6
 WINDOW = np.outer(TAPER, TAPER)[None]
+_LINES = np.arange(SIZE)[:, None]
 
 
 class Rule(NamedTuple):
@@ -47,13 +50,6 @@ class Search:
     reach: int
 
 
-class _Band(NamedTuple):
-    places: Places
-    sizes: Places
-    spans: NDArray[np.int64]
-    factors: Plane
-
-
 class _Ring:
     """One plane of the frames in the window, and of their results so far. Small planes are mirrored out to a block."""
 
@@ -73,20 +69,17 @@ class _Ring:
                 stack[slot] = plane if min(self.shape) >= SIZE else np.pad(plane, padding, "symmetric")
         self.sums[slot] = self.corners[slot] = self.flow[slot] = 0
         if motion and self.search.radius:
-            rows, columns = (
-                np.minimum((np.arange(cells) * SIZE + SIZE // 2) * zoom // motion.cell, known - 1)
-                for cells, zoom, known in zip(self.flow.shape[2:4], self.zoom, motion.to_next.shape, strict=False)
-            )
+            rows, columns = map(_cells, self.flow.shape[2:4], self.zoom, motion.to_next.shape, [motion.cell] * 2)
             for way, field in enumerate((motion.to_previous, motion.to_next)):
-                self.flow[slot, way] = np.rint(field[rows][:, columns] / self.zoom)
+                self.flow[slot, way] = np.rint(field.take(rows, 0).take(columns, 1) / self.zoom)
 
     def filter(self, slots: list[int], middle: int, frame: Frame, noise: PlaneNoise, luma: Plane | None) -> None:
         """Filter the groups of the frame in `slots[middle]`. Its brightness is `luma`, or else this plane."""
         rule, step = self.rule, self.search.step
         # The grid shifts from frame to frame, so that the groups of neighbouring frames differ.
         shift = frame.index * bool(self.search.radius) + rule.hard * step // 2
-        rows = _grid(self.noisy.shape[1], step, shift)
-        columns = _grid(self.noisy.shape[2], step, shift + shift // step)
+        rows = _grid(self.noisy.shape[1], step, shift % step)
+        columns = _grid(self.noisy.shape[2], step, (shift + shift // step) % step)
         factors = np.full((len(rows), len(columns)), noise.factors[0], np.float32)
         if len(noise.levels) > 1:
             brightness, zoom = (self.guide[slots[middle]], (1, 1)) if luma is None else (luma, self.zoom)
@@ -99,27 +92,24 @@ class _Ring:
         levels = np.ascontiguousarray(variances.T[None] * np.float32(rule.level))
         quota = QUOTAS.get(len(slots), 1)
         reaches = self.search.reach * (quota > 1), REACH_WITH_MOTION if frame.note(Motion) else REACH_WITHOUT
-        order, most = np.array(slots), quota * len(slots)
-
-        def gather(top: int) -> _Band:
-            own = rows[top : top + BAND]
-            band = _Band(
-                np.empty((len(columns), len(own), most, 3), np.int32),
-                np.empty((len(columns), len(own)), np.int32),
-                np.array([(self.noisy.shape[1], 0)] * len(slots)),
-                factors[top : top + BAND],
+        order, most, tops = np.array(slots), quota * len(slots), range(0, len(rows), BAND)
+        limits, spans = factors * limit, np.full((len(tops), len(slots), 2), (self.noisy.shape[1], 0))
+        matching, adding = [], []
+        for top, span in zip(tops, spans, strict=True):
+            band = slice(top, top + BAND)
+            places = np.empty((len(columns), len(rows[band]), most, 3), np.int32)
+            groups, room = (places, np.empty(places.shape[:2], np.int32)), np.empty((2, most, SIZE, SIZE), np.float32)
+            terms = limits[band], float(rule.stickiness), reaches, quota, room_to_match(most, max(reaches))
+            matching.append(
+                partial(match, self.guide, self.flow, order, middle, rows[band], columns, *terms, *groups, span)
             )
-            terms = band.factors * limit, float(rule.stickiness), reaches, quota, room_to_match(most, max(reaches))
-            match(self.guide, self.flow, order, middle, own, columns, *terms, band.places, band.sizes, band.spans)
-            return band
-
-        def add(band: _Band) -> None:
-            groups = band.places, band.sizes, levels, band.factors
-            room = np.empty((2, most, SIZE, SIZE), np.float32)
-            collaborate(self.noisy, self.guide, rule.hard, *groups, WINDOW, room, self.sums, self.corners)
-
-        for wave in _waves(in_parallel(gather, range(0, len(rows), BAND))):
-            in_parallel(add, wave)
+            sources = self.noisy, self.guide, rule.hard
+            adding.append(
+                partial(collaborate, *sources, *groups, levels, factors[band], WINDOW, room, self.sums, self.corners)
+            )
+        in_parallel(call, matching)
+        for first in range(count := _waves(spans)):
+            in_parallel(call, adding[first::count])
 
     def take(self, slot: int, noise: PlaneNoise) -> Plane:
         result = new_plane(self.shape)
@@ -134,24 +124,30 @@ def _is_silent(noise: PlaneNoise) -> bool:
     return not (noise.spectrum.any() and any(noise.factors))
 
 
+@lru_cache(maxsize=64)
 def _grid(size: int, step: int, shift: int) -> NDArray[np.int64]:
     """Where blocks start along an axis. There is always one at each end."""
     return np.array(sorted({0, size - SIZE, *range(-shift % step, size - SIZE, step)}), np.int64)
 
 
+@lru_cache(maxsize=8)
+def _cells(count: int, zoom: int, known: int, cell: int) -> NDArray[np.int64]:
+    """For each square of a block's size along an axis, the cell of motion under its middle."""
+    return np.minimum((np.arange(count) * SIZE + SIZE // 2) * zoom // cell, known - 1)
+
+
 def _block_means(plane: Plane, rows: NDArray[np.int64], columns: NDArray[np.int64], zoom: tuple[int, int]) -> Plane:
-    for starts, scale in zip((rows, columns), zoom, strict=True):
-        lines = (plane[np.minimum((starts + line) * scale, len(plane) - 1)] for line in range(SIZE))
-        plane = np.transpose(sum(lines, np.float32(0))) / np.float32(SIZE)
+    for axis, starts in enumerate((rows, columns)):
+        lines = plane.take((_LINES + starts) * zoom[axis], axis, mode="clip")
+        plane = np.add.reduce(lines, axis) / np.float32(SIZE)
     return plane
 
 
-def _waves(bands: Sequence[_Band]) -> list[Sequence[_Band]]:
-    """Sets of bands that write to no pixel in common. They do not depend on the threads, so neither do the sums."""
-    tops, bottoms = np.stack([band.spans for band in bands]).transpose(2, 0, 1)
+def _waves(spans: NDArray[np.int64]) -> int:
+    """Bands so many apart write to no pixel in common. That does not depend on the threads, so neither do the sums."""
+    tops, bottoms = spans.transpose(2, 0, 1)
     upper, lower = np.nonzero(((tops[:, None] < bottoms) & (tops < bottoms[:, None])).any(axis=2))
-    count = int((lower - upper).max()) + 1
-    return [bands[first::count] for first in range(count)]
+    return int((lower - upper).max()) + 1
 
 
 def denoise_scene(scene: Iterable[Input], format: Format, search: Search, rule: Rule) -> Iterator[Frame]:

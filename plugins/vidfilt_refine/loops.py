@@ -1,59 +1,51 @@
 """The compiled loops behind the network's inputs."""
 
-from functools import partial
-from typing import Self
-
 import numpy as np
 
-from vidfilt import Plane, in_series, kernel, routines
+from vidfilt import Plane, kernel, routines
 
-rows = routines("vidfilt_refine.rows")
+rows, pointwise = routines("vidfilt_refine.rows"), routines("vidfilt_refine.pointwise")
 
 LANES = 8
 FAR, NEAR, OWN = np.float32(0.14), np.float32(0.23), np.float32(0.26)  # the taps of a blur of about 1.3 pixels
-TOGETHER = 4  # neighbours that are gathered in one pass, while a row of the sums is in the cache
 LIMIT = np.float32(6)  # no input of the network goes beyond this
 
 
-class Later:
-    """Calls of the loops, which are made at one go when a `with` block ends. Only then are its planes filled."""
+@kernel
+def fill(level: np.float32, result: Plane) -> None:
+    for n in range(len(result)):
+        result[n] = level
 
-    def __enter__(self) -> Self:
-        self._calls: list[partial[None]] = []
-        return self
 
-    def __exit__(self, failure: object, *_: object) -> None:
-        if failure is None:
-            in_series(self._calls)
-        self._calls.clear()
+@kernel
+def combine(a: Plane, b: Plane, of_product: np.float32, of_a: np.float32, of_b: np.float32, result: Plane) -> None:
+    for n in range(len(result)):
+        result[n] = a[n] * (of_product * b[n] + of_a) + of_b * b[n]
 
-    def smoothed(self, plane: Plane) -> Plane:
-        result = np.empty(plane.shape, np.float32)
-        self._calls.append(partial(smooth, plane, np.empty(plane.shape[1] + 4, np.float32), result))
-        return result
 
-    def halved(self, plane: Plane) -> Plane:
-        height, width = plane.shape
-        self._calls.append(partial(halve, plane, result := np.empty((height // 2, width // 2), np.float32)))
-        return result
+@kernel
+def mark_clipped(plane: Plane, result: Plane) -> None:
+    """2 at white, and -2 at black."""
+    for n in range(len(result)):
+        result[n] = np.float32(2 * ((np.floor(plane[n]) == 255) - (plane[n] == 0)))
 
-    def doubled(self, plane: Plane) -> Plane:
-        height, width = plane.shape
-        result = np.empty((2 * height, 2 * width), np.float32)
-        self._calls.append(partial(double, plane, np.empty(width + 2, np.float32), result))
-        return result
 
-    def fold(self, values: Plane, unit: Plane, factor: float, result: Plane) -> None:
-        self._calls.append(partial(fold, values, unit, np.float32(factor), result))
+@kernel
+def judge(
+    terms: Plane, slow: Plane, scales: Plane, taken: Plane, noted: Plane, contrast: Plane, wider: Plane, small: Plane,
+    smaller: Plane,
+) -> None:  # fmt: skip
+    """From variances, contrasts and two blurs of one size: four `slow` maps, and scales[(sigma, unit, detail's)].
 
-    def gather(self, here: Plane, others: Plane, tolerances: Plane, fits: Plane, leads: bool, sums: Plane) -> None:
-        """Add others[neighbour, (denoised, noisy)] to sums[(strict weight, removed; loose weight, removed, change)].
+    `terms` has the least variance, the most doubt, the gain's square, and 1 if noise was `noted`, or else 0.
+    """
+    pointwise.judge(terms, slow, scales, taken, noted, contrast, wider, small, smaller)
 
-        A weight falls as the denoised frames differ by more than its tolerance. The plane that `leads` writes how
-        well each fits to `fits`, at half its size, and the other planes' weights are multiplied by that.
-        """
-        lines = np.zeros((3 + 5 * len(others), here.shape[1] + 4), np.float32)
-        self._calls.append(partial(gather_rows, here, others, tolerances, fits, leads, lines, sums))
+
+@kernel
+def log_weights(weights: Plane, result: Plane) -> None:
+    """Their logarithm, less 2."""
+    pointwise.log_weights(weights, result)
 
 
 @kernel
@@ -95,7 +87,12 @@ def double(plane: Plane, line: Plane, result: Plane) -> None:
 def gather_rows(
     here: Plane, others: Plane, tolerances: Plane, fits: Plane, leads: bool, lines: Plane, sums: Plane
 ) -> None:
-    """`lines` is room for three rows, and then for the last five rows of each neighbour's squared differences."""
+    """Add others[neighbour, (denoised, noisy)] to sums[(strict weight, removed; loose weight, removed, change)].
+
+    A weight falls as the denoised frames differ by more than its tolerance. The plane that `leads` writes how well
+    each fits to `fits`, at half its size, and the other planes' weights are multiplied by that. `lines` is room for
+    three rows, and then for the last five rows of each neighbour's squared differences.
+    """
     height, width = here.shape
     line, roots, ones, whole = lines[0], lines[1], lines[2], width - width % LANES
     for x in range(width):
@@ -131,6 +128,15 @@ def fold(values: Plane, unit: Plane, factor: np.float32, result: Plane) -> None:
             for x in range(len(even)):
                 even[x] = limited(factor * values[y, 2 * x], unit[y, 2 * x])
                 odd[x] = limited(factor * values[y, 2 * x + 1], unit[y, 2 * x + 1])
+
+
+@kernel
+def unfold(places: Plane, unit: Plane, result: Plane) -> None:
+    """From four maps of half the size, in a unit."""
+    for y in range(result.shape[0]):
+        even, odd = places[2 * (y % 2), y // 2], places[2 * (y % 2) + 1, y // 2]
+        for x in range(len(even)):
+            result[y, 2 * x], result[y, 2 * x + 1] = even[x] * unit[y, 2 * x], odd[x] * unit[y, 2 * x + 1]
 
 
 @kernel

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from vidfilt import Plane, PlaneNoise
-from vidfilt_refine.loops import Later
+from vidfilt import Plane, PlaneNoise, in_series
+from vidfilt_refine.calls import Calls
 
 _FREQUENCIES = np.fft.fftfreq(16)
 _LOW = np.abs(_FREQUENCIES) <= 2 / 16
@@ -25,9 +25,10 @@ class Reading:
 
 def readings(noise: Sequence[PlaneNoise], luma: Plane, subsampling: tuple[int, int]) -> list[Reading]:
     """`subsampling` is that of the chroma that the noise was measured in: across and down."""
-    with Later() as do:
-        quarter = do.halved(do.halved(np.require(luma, requirements=("C", "W"))))
-        eighth = do.halved(quarter)
+    do = Calls()
+    quarter = do.halved(do.halved(np.require(luma, requirements=("C", "W"))))
+    eighth = do.halved(quarter)
+    in_series(do)
     shrinks = 2 / subsampling[0], 2 / subsampling[1]
     return [_reading(noise[0], quarter, 1, 1), *(_reading(each, eighth, *shrinks) for each in noise[1:])]
 

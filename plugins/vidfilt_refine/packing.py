@@ -51,9 +51,9 @@ def unpacked(plane: Samples, rest: Rest | None) -> Samples:
     return result
 
 
-def with_steps(plane: Samples, steps: Steps) -> Plane:
-    """A plane, or some of it, as new floats."""
-    result = new_plane(plane.shape)
+def with_steps(plane: Samples, steps: Steps, result: Plane | None = None) -> Plane:
+    """A plane, or some of it, as floats: in `result`, or else new."""
+    result = new_plane(plane.shape) if result is None else result
     if steps is None:
         result[:] = plane
         return result

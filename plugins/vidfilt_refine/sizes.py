@@ -50,7 +50,8 @@ def tiles(shape: Sequence[int]) -> list[Tile]:
 
 def conformed(planes: Sequence[Samples], subsampling: tuple[int, int]) -> list[Samples]:
     shape = padded_shape(planes[0].shape)
-    return [conformed_plane(plane, number, shape, subsampling) for number, plane in enumerate(planes)]
+    fitted = (conformed_plane(plane, number, shape, subsampling) for number, plane in enumerate(planes))
+    return [cast(Samples, np.ascontiguousarray(each)) for each in fitted]  # or each warp would keep a copy as floats
 
 
 def conformed_plane(plane: Picture, number: int, shape: Sequence[int], subsampling: tuple[int, int]) -> Picture | Plane:

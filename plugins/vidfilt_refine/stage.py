@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice, starmap
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,6 @@ from vidfilt import (
     parallel,
 )
 from vidfilt_refine import maps, sizes
-from vidfilt_refine.loops import blend
 from vidfilt_refine.noise import readings
 from vidfilt_refine.packing import Rest, is_whole, packed, unpacked, with_steps
 
@@ -150,11 +150,20 @@ def _mended(
     works: Iterator[_Work], tiles: Sequence[sizes.Tile], subsampling: tuple[int, int], model: Model
 ) -> Iterator[Frame]:
     """Each tile is a task of its own, so the network's memory does not grow with the picture."""
+    idle: SimpleQueue[maps.Maps] = SimpleQueue()  # as many are made as there are tasks at once
 
     def mend(task: tuple[_Work, sizes.Tile, list[Plane]]) -> tuple[_Work, list[Plane]]:
         work, tile, whole = task
-        for number, change in enumerate(_changes(work.around, tile, model) if work.around else ()):
-            np.multiply(change, work.shares[number], out=whole[number][sizes.halved_area(tile.kept, number > 0)])
+        if work.around:
+            try:
+                shown = idle.get_nowait()
+            except Empty:
+                shown = maps.Maps(whole[0][tile.seen].shape, len(whole))
+            changes = shown.changes(model(maps=shown.of(work.around, tile.seen)[None])[0][0])
+            for number, change in enumerate(changes):
+                inner, kept = (sizes.halved_area(each, number > 0) for each in (tile.inner, tile.kept))
+                np.multiply(change[inner], work.shares[number], out=whole[number][kept])
+            idle.put(shown)
         return work, whole
 
     def tasks() -> Iterator[tuple[_Work, sizes.Tile, list[Plane]]]:
@@ -173,14 +182,3 @@ def _mended(
 def _changed(plane: Samples, rest: Rest | None, change: Any, share: float) -> Samples:
     plane = unpacked(plane, rest)
     return np.add(plane, change, out=change) if share else plane
-
-
-def _changes(around: maps.Neighbourhood, tile: sizes.Tile, model: Model) -> list[Plane]:
-    shown, units = maps.inputs(around, tile.seen)
-    answer = new_plane((maps.OUTPUTS, *shown.shape[1:]))
-    blend(model(maps=shown[None])[0][0], shown[: maps.FINE * maps.OUTPUTS].reshape(maps.FINE, *answer.shape), answer)
-    luma = new_plane(units[0].shape)
-    for place in range(4):
-        luma[place // 2 :: 2, place % 2 :: 2] = answer[place]
-    changes = (np.multiply(each, unit, out=each) for each, unit in zip((luma, *answer[4:]), units, strict=False))
-    return [change[sizes.halved_area(tile.inner, number > 0)] for number, change in enumerate(changes)]

@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import uniform_filter
 
 from footage import frames_of, noisy, panning, rms, run, stack, texture
-from vidfilt import AlignedFilter, Alignment, Clip, Format, Motion, PipelineError, align, warp_all
+from vidfilt import AlignedFilter, Alignment, Clip, Format, Motion, PipelineError, align, in_series
 from vidfilt.core import tracking
 from vidfilt.core.cells import DISTINCT
 from vidfilt.stages import aligned
@@ -57,14 +57,24 @@ def test_a_warp_matches_its_twin(zoom, corner):
     for shift, area in (0, np.s_[:, :]), (0, np.s_[8:10, 9:13]), (20, np.s_[2:7, 1:4]), (-500, np.s_[5:9, 6:]):
         moved = replace(alignment, vectors=vectors / 4 + shift)
         np.testing.assert_array_equal(moved.warp(held, area), moved.warp(held.astype(np.float32), area))
-    together = warp_all([(moved, held), (alignment, plane)], np.s_[3:11, 5:-1])
-    np.testing.assert_array_equal(together, [moved.warp(held)[3:11, 5:-1], whole[3:11, 5:-1]])
     shifted = np.frombuffer(b"?" + plane.astype(np.float32).tobytes(), np.float32, offset=1).reshape(plane.shape)
-    for planes in [held, 255 - held, held], [plane, plane / 2], [plane, shifted]:
+    for planes in [held, 255 - held, held], [plane, plane / 2], [held, plane], [plane, shifted]:
         for each in alignment, moved:
-            np.testing.assert_array_equal(warp_all([(each, p) for p in planes]), list(map(each.warp, planes)))
+            in_series(each.warper(planes)(3, 5, together := np.empty((len(planes), 8, 7), np.float32)))
+            np.testing.assert_array_equal(together, [each.warp(p)[3:11, 5:12] for p in planes])
+
+
+def test_a_warper_refuses_what_it_would_write_or_read_beyond():
+    alignment, plane = Alignment(np.zeros((7, 8, 2), np.float32), (0, 0), (45, 59)), texture((45, 59))
     with pytest.raises(ValueError, match="of one size"):
-        warp_all([(alignment, plane), (alignment, plane[1:])])
+        alignment.warper([plane, plane[1:]])
+    warper, room = alignment.warper([plane]), np.empty((2, 8, 8), np.float32)
+    for top, left, result in (38, 0, room[:1]), (0, 52, room[:1]), (-1, 0, room[:1]), (0, 0, room):
+        with pytest.raises(ValueError, match="is no area"):
+            warper(top, left, result)
+    for result in room[:1, :, ::2], room[:1].astype(np.uint8), np.broadcast_to(room[0], (1, 8, 8)):
+        with pytest.raises(ValueError, match="contiguous float32"):
+            warper(0, 0, result)
 
 
 def plain_search(here, there, guess):

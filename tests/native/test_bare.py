@@ -1,6 +1,7 @@
 """Kernels run without numba where they can, and as numba has them where they cannot."""
 
 import atexit
+import copy
 import errno
 import math
 import platform
@@ -8,6 +9,7 @@ import re
 import subprocess
 import sys
 import threading
+import weakref
 from ast import literal_eval
 from functools import partial
 from pathlib import Path
@@ -16,7 +18,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from vidfilt import in_series, kernel
+from vidfilt import Series, in_series, kernel
 from vidfilt.native import bare_compiler, code_store, entries, loading, processor
 from vidfilt.native.clearing import clear
 from vidfilt.native.front_end import translated
@@ -230,6 +232,26 @@ def test_calls_in_series_run_in_order_and_stop_at_a_failure():
     in_series([])
     in_series([partial(grown, values, 0, (np.float32(1), True))] * 200_000)
     assert values[0] == 200_000
+
+
+def test_a_series_can_be_made_again_inside_another_and_copied():
+    values, order = np.zeros(2), []
+    step = Series([partial(grown, values, 0, (np.float32(1), True)), partial(lambda: order.append(values[0]))])
+    twice = Series([step, step])
+    assert not order
+    twice()
+    in_series([twice, step])
+    assert order == [1, 2, 3, 4, 5]
+    copy.deepcopy(twice)()
+    assert values[0] == 5
+
+
+def test_a_series_keeps_its_arrays_alive():
+    alive = weakref.ref(values := np.zeros(2))
+    series = Series([Series([partial(grown, values, 1, (np.float32(3), True))])])
+    del values
+    series()
+    assert alive().tolist() == [0, 3]
 
 
 @kernel

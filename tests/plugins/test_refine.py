@@ -5,9 +5,11 @@ import pytest
 from scipy.ndimage import correlate1d, zoom
 
 from footage import frames_of, noisy, panning, registry, rms, run, scene, stack, texture
-from vidfilt import Clip, Frame, Job, VidfiltError
+from vidfilt import Alignment, Clip, Frame, Job, PlaneNoise, VidfiltError, in_series
 from vidfilt.testing import check_stage
-from vidfilt_refine import loops, packing, sizes
+from vidfilt_refine import loops, maps, packing, sizes
+from vidfilt_refine.calls import Calls
+from vidfilt_refine.noise import readings
 from vidfilt_refine.stage import Refine
 
 TAPS = [loops.FAR, loops.NEAR, loops.OWN, loops.NEAR, loops.FAR]
@@ -18,9 +20,13 @@ def plain_smooth(plane):
 
 
 def test_the_loops_match_their_twins():
-    plane = texture((14, 38))
-    with loops.Later() as do:
-        smoothed, halved, doubled = do.smoothed(plane), do.halved(plane), do.doubled(plane)
+    plane, other, do = texture((14, 38)), texture((14, 38), 2), Calls()
+    smoothed, halved, doubled = do.smoothed(plane), do.halved(plane), do.doubled(plane)
+    total, product = do.sum(plane, other, -2, plane.copy()), do.product(plane, other, plane.copy(), 0.3)
+    do.fill(0.7, filled := plane.copy())
+    in_series(do)
+    np.testing.assert_allclose([total, product], [plane - 2 * other, 0.3 * plane * other], 1e-5)
+    assert (filled == np.float32(0.7)).all()
     np.testing.assert_allclose(smoothed, plain_smooth(plane), 1e-5)
     np.testing.assert_allclose(halved, plane.reshape(7, 2, 19, 2).mean(axis=(1, 3)), 1e-5)
     np.testing.assert_allclose(doubled, zoom(plane, 2, order=1, mode="nearest", grid_mode=True), 1e-5)
@@ -30,6 +36,45 @@ def test_the_loops_match_their_twins():
     loops.fold(values, unit, np.float32(2), folded := np.empty((4, 7, 19), np.float32))
     np.testing.assert_allclose(whole[0], twin, 1e-5)
     np.testing.assert_allclose(folded, [twin[y::2, x::2] for y in (0, 1) for x in (0, 1)], 1e-5)
+    loops.unfold(folded, unit, whole[0])
+    np.testing.assert_allclose(whole[0], twin * unit, 1e-5)
+    loops.mark_clipped(np.array([-1, 0, 0.5, 254.9, 255, 255.9, 256], np.float32), marks := np.empty(7, np.float32))
+    assert marks.tolist() == [0, -2, 0, 0, 2, 2, 0]
+
+
+@pytest.mark.parametrize("known", [0, 1])
+def test_the_slow_maps_match_their_twin(known):
+    measures = np.exp(np.random.default_rng(0).uniform(-12, 10, (6, 6, 10))).astype(np.float32)
+    slow, scales = np.empty((4, 6, 10), np.float32), np.empty((3, 6, 10), np.float32)
+    loops.judge(np.array([0.025, 10, 4, known], np.float32), slow, scales, *measures)
+    taken, noted, contrast, wider, small, smaller = measures.astype(float)
+    taken, noted, coarse = taken + 0.025, (noted if known else taken) + 0.025, small - smaller
+    variance = (taken + noted) / 2
+    doubt = variance + np.minimum(0.6 * wider, 10)
+    twin = [
+        4 * coarse / (np.sqrt(doubt) + np.abs(coarse)),
+        np.log(contrast / variance + 0.003) / 2 + 1,
+        np.log(variance * 4 / 36) / 4,
+        np.log(taken / noted).clip(-3, 3),
+    ]
+    np.testing.assert_allclose(slow, twin, atol=1e-5)
+    np.testing.assert_allclose(scales, np.sqrt([variance, doubt, contrast + 0.05 * doubt]), 1e-5)
+    loops.log_weights(measures[0], slow[0])
+    np.testing.assert_allclose(slow[0], np.log(measures[0]) - 2, atol=1e-5)
+
+
+@pytest.mark.parametrize("planes", [1, 3])
+def test_maps_keep_nothing_of_the_area_before(planes):
+    denoised = [[plane[t] for plane in truth()[:planes]] for t in range(7)]
+    raw = [[noisy(plane, 8, t) for plane in frame] for t, frame in enumerate(denoised)]
+    still = [Alignment(np.zeros((9, 11, 2), np.float32), (0, 0), (64, 80))] * 7
+    noise = readings([PlaneNoise.white(8)] * planes, denoised[3][0], (2, 2))
+    used = maps.Maps((32, 40), planes)
+    used.of(maps.Neighbourhood(denoised, raw, still, 3, noise), np.s_[0:32, 0:40])
+    used.changes(np.ones((22, 16, 20), np.float32))
+    for count in 2, 1:
+        around, area = maps.Neighbourhood(denoised[:count], raw[:count], still[:count], 0, None), np.s_[32:64, 8:48]
+        np.testing.assert_array_equal(used.of(around, area), maps.Maps((32, 40), planes).of(around, area))
 
 
 @pytest.mark.parametrize("leads", [True, False])
@@ -38,8 +83,8 @@ def test_gathering_matches_its_twin(leads):
     theres, raws = np.array(planes[:3]), np.array(planes[3:])
     tolerances, sums = np.array([here / 4, here]), np.zeros((5, 14, 38), np.float32)
     fits = np.empty((3, 7, 19), np.float32) if leads else theres / 200
-    with loops.Later() as do:
-        do.gather(here, np.stack([theres, raws], axis=1), tolerances, fits, leads, sums)
+    lines = np.zeros((3 + 5 * 3, 38 + 4), np.float32)
+    loops.gather_rows(here, np.stack([theres, raws], axis=1), tolerances, fits, leads, lines, sums)
     roots = tolerances[:, None] / (tolerances[:, None] + [plain_smooth((here - there) ** 2) for there in theres])
     strict, loose = roots**2 * (1 if leads else fits)
     twin = strict, strict * (raws - theres), loose, loose * (raws - theres), loose * (theres - here)

@@ -15,7 +15,7 @@ from training.simulator import Footage
 from training.simulator.chance import Pixels, Random, pick
 from vidfilt import align
 from vidfilt_motion.stage import EstimateMotion
-from vidfilt_refine.maps import OUTPUTS, Neighbourhood, inputs
+from vidfilt_refine.maps import OUTPUTS, Maps, Neighbourhood
 from vidfilt_refine.noise import readings
 
 RADII = {12: 0.8, 16: 0.05, 8: 0.05, 4: 0.05, 2: 0.03, 0: 0.02}
@@ -31,7 +31,7 @@ def examples(random: Random, scene: Scene) -> Pixels:
     planes = 1 if random.random() < 0.05 else 3
     clip = Footage.clip(scene.denoised[:planes])
     frames = list(EstimateMotion().apply(clip))
-    count, result = len(frames), []
+    count, shown, result = len(frames), Maps((SIZE, SIZE), planes), []
     times = {0} if count == 1 else {random.choice([0, count - 1, *random.integers(count, size=3)])}
     times |= {int(count * random.uniform(*part)) for part in ((0.15, 0.45), (0.45, 0.6), (0.6, 0.85))[: count // 8]}
     for time in sorted(times):
@@ -42,9 +42,9 @@ def examples(random: Random, scene: Scene) -> Pixels:
         middle = near.index(time)
         alignments = align([frames[t] for t in near], middle)
         around = Neighbourhood(denoised, noisy, alignments, middle, noise if random.random() < 0.95 else None)
-        maps, units = inputs(around, (slice(0, SIZE), slice(0, SIZE)))
+        maps = shown.of(around, (slice(0, SIZE), slice(0, SIZE)))
         errors = [clean[time] - plane for clean, plane in zip(scene.clean, denoised[middle], strict=False)]
-        result.append(np.concatenate([maps, folded(units), folded(errors)]))
+        result.append(np.concatenate([maps, folded(shown.units), folded(errors)]))
     return np.array(result, np.float16)
 
 

@@ -1,6 +1,6 @@
 """Lays a frame's neighbours over it, to a fraction of a pixel."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -12,7 +12,7 @@ from vidfilt.core.errors import PipelineError
 from vidfilt.core.frame import Frame
 from vidfilt.core.motion import Motion
 from vidfilt.core.planes import Plane, Samples, copy_as, new_plane, read_only
-from vidfilt.native.jit import in_series
+from vidfilt.native.series import in_series
 
 # Each neighbour's cells lie elsewhere than the last one's, so that no grid shows in a mean of them.
 _CORNERS = (0, 0), (-4, -4), (0, -4), (-4, 0)
@@ -36,55 +36,56 @@ class Alignment:
 
         The plane may be subsampled by 2 or 4. Beyond its edge, the last pixels repeat.
         """
-        return warp_all([(self, plane)], area)[0]  # type: ignore[no-any-return]
+        rows, columns = range(plane.shape[0])[area[0]], range(plane.shape[1])[area[1]]
+        if rows.step != 1 or columns.step != 1:
+            raise ValueError("an area cannot skip rows or columns")
+        in_series(self.warper([plane])(rows.start, columns.start, result := new_plane((1, len(rows), len(columns)))))
+        return result[0]  # type: ignore[no-any-return]
 
-    def _checked_vectors(self) -> Plane:
-        if self.vectors.shape != (*_cells(self.shape), 2) or self.corner not in _CORNERS:
+    def warper(self, planes: Sequence[Samples]) -> Callable[[int, int, Plane], list["partial[None]"]]:
+        """For warping many areas of planes of one size, which is quicker two at a time.
+
+        Give the function an area's top and left, and a contiguous [plane, y, x] to fill. It returns the calls that do
+        so, for `in_series`.
+        """
+        height, width = size = planes[0].shape
+        cells, grid, table = _layout(self.shape, self.corner, size)
+        if self.vectors.shape != (*cells, 2) or self.corner not in _CORNERS:
             raise ValueError("these vectors do not cover the picture as those of `align` do")
-        return read_only(self.vectors)
+        if {each.shape for each in planes} != {size}:
+            raise ValueError("planes that are warped together must be of one size")
+        held = [each if each.dtype == np.uint8 and each.flags.c_contiguous else read_only(each) for each in planes]
+        vectors, parts, first = read_only(self.vectors), [], 0
+        while first < len(held):
+            last = first + (first + 1 < len(held) and _can_pair(held[first], held[first + 1]))
+            parts.append((partial(tracking.warp, held[first], held[last], vectors, grid, table), first, last + 1))
+            first = last + 1
 
+        def calls(top: int, left: int, result: Plane) -> list["partial[None]"]:
+            count, rows, columns = result.shape
+            if not (count == len(held) and 0 <= top <= height - rows and 0 <= left <= width - columns):
+                raise ValueError(f"{result.shape} from ({top}, {left}) on is no area of {len(held)} planes of {size}")
+            if result.dtype != np.float32 or not result.flags.carray:
+                raise ValueError("the result of a warp must be contiguous float32 that can be written")
+            return [partial(call, top, left, result[start:stop]) for call, start, stop in parts]
 
-def warp_all(pairs: Sequence[tuple[Alignment, Samples]], area: tuple[slice, slice] = _WHOLE) -> Plane:
-    """[pair, y, x]: `Alignment.warp` of one or more planes of one size.
-
-    It is quicker than a call for each, the more so where two pairs in a row have the same alignment.
-    """
-    shape, size = pairs[0][0].shape, pairs[0][1].shape
-    zooms, rows, columns = _zooms(shape, size), range(size[0])[area[0]], range(size[1])[area[1]]
-    if rows.step != 1 or columns.step != 1:
-        raise ValueError("an area cannot skip rows or columns")
-    planes = [each if each.dtype == np.uint8 and each.flags.c_contiguous else read_only(each) for _, each in pairs]
-    result, calls, first = new_plane((len(pairs), len(rows), len(columns))), [], 0
-    while first < len(pairs):
-        alignment, last = pairs[first][0], first
-        if first + 1 < len(pairs) and pairs[first + 1][0] is alignment:
-            last += _can_pair(planes[first], planes[first + 1])
-        if not (alignment.shape == shape and planes[first].shape == planes[last].shape == size):
-            raise ValueError("planes that are warped together must be of one size, as must their frames")
-        places = _places(rows.start, columns.start, alignment.corner, *zooms)
-        table = tracking.LONG if zooms == (1, 1) else tracking.SHORT
-        sources = planes[first], planes[last], alignment._checked_vectors()
-        calls.append(partial(tracking.warp, *sources, places, table, result[first : (first := last + 1)]))
-    in_series(calls)
-    return result
+        return calls
 
 
 def _can_pair(a: Samples, b: Samples) -> bool:
     return a.dtype == b.dtype and (a.itemsize == 1 or (a.flags.aligned and b.flags.aligned))
 
 
-@lru_cache(maxsize=16)
-def _zooms(shape: tuple[int, ...], size: tuple[int, ...]) -> tuple[int, ...]:
-    zooms = tuple(next((z for z in (1, 2, 4) if -(-a // z) == b), 0) for a, b in zip(shape, size, strict=True))
-    if not all(zooms):
+@lru_cache(maxsize=64)
+def _layout(
+    shape: tuple[int, ...], corner: tuple[int, int], size: tuple[int, ...]
+) -> tuple[tuple[int, ...], NDArray[np.int64], Plane]:
+    """How many cells a frame has, and the `grid` and `table` of `tracking.warp` for a plane of some size."""
+    down, across = (next((z for z in (1, 2, 4) if -(-a // z) == b), 0) for a, b in zip(shape, size, strict=True))
+    if not (down and across):
         raise ValueError(f"a plane of {size} is no plane of a frame of {shape}")
-    return zooms
-
-
-@lru_cache(maxsize=1024)
-def _places(top: int, left: int, corner: tuple[int, int], down: int, across: int) -> NDArray[np.int64]:
-    cells = corner[0] // down, corner[1] // across, tracking.CELL // down, tracking.CELL // across
-    return np.array([top, left, *cells], np.int64)
+    grid = corner[0] // down, corner[1] // across, tracking.CELL // down, tracking.CELL // across
+    return _cells(shape), np.array(grid, np.int64), tracking.LONG if down == across == 1 else tracking.SHORT
 
 
 def align(frames: Sequence[Frame], middle: int) -> list[Alignment]:

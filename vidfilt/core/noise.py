@@ -62,12 +62,13 @@ class PlaneNoise:
 
     def map_at(self, rows: ArrayLike, columns: ArrayLike) -> Plane:
         """[row, column]: the map's factors on a grid of places, given as shares of the plane's height and width."""
-        values = np.ones((1, 1), np.float32) if self.map is None else self.map
-        for shares in columns, rows:
-            places = np.clip(np.asarray(shares, np.float32) * values.shape[1] - 0.5, 0, values.shape[1] - 1)
-            before, part = places.astype(np.intp), (places % 1)[:, None]
-            lines = np.ascontiguousarray(values.T)
-            values = lines[before] + part * np.diff(lines, axis=0, append=lines[-1:])[before]
+        down, across = np.asarray(rows, np.float32), np.asarray(columns, np.float32)
+        if (values := self.map) is None or values.size == 1:
+            return np.full((len(down), len(across)), 1 if values is None else values.item(), np.float32)
+        for axis, shares in (1, across), (0, down):
+            before, after, part = _between(shares.tobytes(), values.shape[axis])
+            low = values.take(before, axis)
+            values = low + (part if axis else part[:, None]) * (values.take(after, axis) - low)
         return values
 
     def sigmas(self, brightness: ArrayLike) -> Plane:
@@ -135,6 +136,14 @@ def _nearness(frequencies: bytes) -> NDArray[np.float64]:
     """[frequency, bin]: the weights of linear interpolation."""
     places = np.abs(np.frombuffer(frequencies))[:, None] * 2 * (BINS - 1)
     return np.asarray(np.maximum(0, 1 - np.abs(places - np.arange(BINS))))
+
+
+@lru_cache(maxsize=32)
+def _between(shares: bytes, cells: int) -> tuple[NDArray[np.intp], NDArray[np.intp], Plane]:
+    """The cells on either side of each place, and how far it is on the way from one to the other."""
+    places = np.clip(np.frombuffer(shares, np.float32) * cells - 0.5, 0, cells - 1)
+    before = places.astype(np.intp)
+    return before, np.minimum(before + 1, cells - 1), places % 1
 
 
 def _mean_map(planes: Sequence[PlaneNoise], weights: ArrayLike) -> Plane | None:

@@ -168,13 +168,14 @@ def pool(found: Floats, sums: Floats, result: Floats) -> None:
 
 @kernel
 def warp(
-    plane: Samples, other: Samples, vectors: Floats, places: NDArray[np.int64], table: Floats, result: Floats
-) -> None:
+    plane: Samples, other: Samples, vectors: Floats, grid: NDArray[np.int64], table: Floats, top: int, left: int,
+    result: Floats,
+) -> None:  # fmt: skip
     """Fill `result[0]` from a plane, and any `result[1]` from the other, which has the same type and size.
 
-    `places` has the top and left of the result, and then the cells' top, left, height and width, all in this plane.
+    The result starts at `top` and `left`. `grid` has the cells' top, left, height and width, all in this plane.
     """
-    top, left, cells = places[0], places[1], (places[2], places[3], places[4], places[5])
+    cells = grid[0], grid[1], grid[2], grid[3]
     (height, width), (count, rows, columns), taps = plane.shape, result.shape, table.shape[1]
     size, reach, span = (
         (CELL, CELL + 5, 2 * CELL) if taps > 4 else (CELL // 2, CELL - 1, CELL)

@@ -16,7 +16,7 @@ from vidfilt.media import colour, colour_tags
 from vidfilt.media.layouts import Layout, layout_of, layouts, nearest
 from vidfilt.media.samples import Channel, rounding, to_plane
 from vidfilt.media.times import fraction, time_base
-from vidfilt.native.jit import in_series
+from vidfilt.native.series import in_series
 
 FLOAT_WHITE = 256  # what a float of 1 is read as: a 16-bit step above the peak, and exact both ways
 _CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT | Interpolation.BITEXACT

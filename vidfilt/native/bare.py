@@ -20,7 +20,7 @@ from vidfilt.native.entries import Entry
 from vidfilt.native.kinds import Kind, fits, kinds_of, sketch
 from vidfilt.native.processor import processor
 
-_COMPILER = "bare.py", "bare_compiler.py", "front_end.py", "options.py", "vectors.py"  # all code depends on these
+_COMPILER = "bare", "bare_compiler", "front_end", "options", "vectors"  # all code depends on these
 compiling = threading.RLock()
 before_compiling: ContextVar[Callable[[], None] | None] = ContextVar("before_compiling", default=None)
 # For each compiled function, what finds its entry for some arguments.
@@ -91,7 +91,7 @@ class Bare:
 
     @cached_property
     def _stamp(self) -> bytes:
-        return digest(self.sources(), [file_digest(Path(__file__).with_name(name)) for name in _COMPILER]).encode()
+        return digest(self.sources(), digests_beside(__file__, *_COMPILER)).encode()
 
 
 def digest(*parts: object) -> str:
@@ -104,6 +104,11 @@ def file_digest(path: str | Path) -> str:
         return hashlib.sha256(Path(path).read_bytes()).hexdigest()
     except OSError:  # typed at a prompt
         return ""
+
+
+@cache
+def digests_beside(path: str, *modules: str) -> list[str]:
+    return [file_digest(Path(path).with_stem(name)) for name in modules]
 
 
 @cache

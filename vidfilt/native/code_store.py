@@ -50,10 +50,10 @@ def save(source: Path, name: str, stamp: bytes, data: bytes) -> bool:
 def claimed(source: Path, name: str) -> Iterator[None]:
     """Wait while another process makes this code, but not for long. Without locks, both make it."""
     with ExitStack() as stack:
-        with suppress(ImportError, OSError, IndexError):
+        with suppress(ImportError, OSError, StopIteration):
             import fcntl
 
-            (path := _folders(source)[0] / f"{name}.lock").parent.mkdir(parents=True, exist_ok=True)
+            (path := next(_folders(source)) / f"{name}.lock").parent.mkdir(parents=True, exist_ok=True)
             file, deadline = stack.enter_context(path.open("a")), time.monotonic() + _PATIENCE_SECONDS
             stack.callback(_remove, path)
             while time.monotonic() < deadline:
@@ -69,16 +69,15 @@ def _remove(path: Path) -> None:
         path.unlink()
 
 
-def _folders(source: Path) -> list[Path]:
+def _folders(source: Path) -> Iterator[Path]:
     """The places that numba's own cache has. Each install gets a folder of its own in those that are shared."""
     install = f"vidfilt_{hashlib.sha256(os.fsencode(source.parent)).hexdigest()[:16]}"
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        first = [Path(chosen, install)]
-    else:
-        first = [source.parent / "__pycache__"] if source.is_file() else []
+        yield Path(chosen, install)
+    elif source.is_file():
+        yield source.with_name("__pycache__")
     with suppress(RuntimeError):  # a user with no home
-        return [*first, _user_cache() / "numba" / install]
-    return first
+        yield _user_cache() / "numba" / install
 
 
 def _user_cache() -> Path:

@@ -3,7 +3,8 @@
 import ctypes
 import pickle
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 from vidfilt.native.kinds import POINTER, Array, Kind, leaves
@@ -19,7 +20,6 @@ class _Failure(ctypes.Structure):
 
 
 _FailureAddress = ctypes.POINTER(_Failure)
-_Series = ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.POINTER(_FailureAddress))
 
 
 class Entry:
@@ -31,7 +31,7 @@ class Entry:
         self.address, self._link = load(code, [name.decode(), f"{name.decode()}_link"])
         flat, self._nested = leaves(kinds, list), any(type(each) is list for each in kinds)
         signature = ctypes.CFUNCTYPE(RESULTS[letter.decode()], *map(_c_type, flat), ctypes.POINTER(_FailureAddress))
-        self._function, self._series = signature(self.address), _Series(self._link)
+        self._function = signature(self.address)
         self._arrays = [place for place, kind in enumerate(flat) if isinstance(kind, Array)]
         self._pack = struct.Struct("=Q" + "".join(map(_word, flat))).pack
 
@@ -49,18 +49,17 @@ class Entry:
         return self._pack(self._link, *words)
 
 
-class Series:
-    """Calls that are made ready beforehand. Each leads straight to the next, so no Python runs between them."""
+def follow(records: Sequence[bytes]) -> None:
+    """Make the calls of some records, with the GIL let go once."""
+    if records:
+        _link(records[0][:8])(b"".join([*records, bytes(8)]), failed := _FailureAddress())
+        if failed:
+            raise _exception(failed)
 
-    def __init__(self, calls: Iterable[tuple[Entry, Sequence[Any]]]) -> None:
-        self._calls = list(calls)
-        self._records = b"".join([entry.record(values) for entry, values in self._calls]) + bytes(8)
 
-    def __call__(self) -> None:
-        if self._calls:
-            self._calls[0][0]._series(self._records, failed := _FailureAddress())
-            if failed:
-                raise _exception(failed)
+@cache
+def _link(address: bytes) -> Any:
+    return ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.POINTER(_FailureAddress))(*struct.unpack("=Q", address))
 
 
 def _exception(failed: Any) -> Any:

@@ -1,8 +1,8 @@
 """Compile hot loops with numba on first use, and keep the machine code on disk."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial, wraps
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial, wraps
 from importlib import import_module
 from importlib.util import find_spec
 from opcode import opmap
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 import numpy as np
 
 from vidfilt.native.bare import Bare, choosers, compiling, digest, file_digest
-from vidfilt.native.entries import Entry, Series
+from vidfilt.native.entries import Entry
 from vidfilt.native.kinds import kinds_of, sketch
 
 P = ParamSpec("P")
@@ -37,32 +37,6 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     if not function.__closure__:  # those are never bare, and may be made in any number
         choosers[call] = forms.entry_for
     return call
-
-
-def in_series(calls: Iterable["partial[Any]"]) -> None:
-    """Make calls of `kernel` functions in order, each given as a `functools.partial`, and drop their results.
-
-    The GIL is let go once for all of them, which counts where calls are short. No call starts before the last is given.
-    """
-    joined: list[tuple[Entry, Sequence[Any]]] = []
-    for call in list(calls):
-        if entry := _entry_of(call):
-            joined.append((entry, call.args))
-        else:
-            Series(joined)()
-            joined = []
-            call()
-    Series(joined)()
-
-
-def made_ready(call: "partial[Any]") -> Callable[[], object]:
-    """The same call, with its arguments checked and converted now. It is for a call to be made in a cold cache."""
-    return Series([(entry, call.args)]) if (entry := _entry_of(call)) else call
-
-
-def _entry_of(call: "partial[Any]") -> Entry | None:
-    entry_for = None if call.keywords else choosers.get(call.func)
-    return entry_for(call.args) if entry_for else None
 
 
 class _Routines(NamedTuple):
@@ -153,10 +127,15 @@ def _is_kernel(value: object) -> bool:
 
 
 def _globals(function: Callable[..., Any]) -> dict[str, Any]:
-    """Those that it reads. `co_names` has attributes too, and the `dis` module is too slow for every start."""
-    code, names, high = function.__code__, [], 0
-    for operation, low in zip(code.co_code[::2], code.co_code[1::2], strict=True):
-        if operation == opmap["LOAD_GLOBAL"]:
-            names.append(code.co_names[(high | low) >> 1])
-        high = (high | low) << 8 if operation == opmap["EXTENDED_ARG"] else 0
-    return {name: function.__globals__.get(name) for name in names}
+    """Those that it reads."""
+    return {name: function.__globals__.get(name) for name in _global_names(function.__code__)}
+
+
+@lru_cache(maxsize=256)
+def _global_names(code: CodeType) -> list[str]:
+    """`co_names` has attributes too, and the `dis` module is too slow for every start."""
+    operations, arguments, names, place = code.co_code[::2], code.co_code[1::2], [], -1
+    while (place := operations.find(opmap["LOAD_GLOBAL"], place + 1)) >= 0:
+        high = arguments[place - 1] if operations[place - 1] == opmap["EXTENDED_ARG"] else 0
+        names.append(code.co_names[(high << 8 | arguments[place]) >> 1])
+    return names

@@ -7,7 +7,7 @@ import numpy as np
 
 from vidfilt.core.planes import Plane, Samples, new_plane
 from vidfilt.native.clearing import clear
-from vidfilt.native.jit import in_series
+from vidfilt.native.series import in_series
 from vidfilt.spectral import kernel, reference
 from vidfilt.spectral.transform import Origins, Transform
 

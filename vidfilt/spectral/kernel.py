@@ -3,7 +3,6 @@
 from array import array
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, partial
-from pathlib import Path
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from vidfilt.core.planes import Plane, Samples, new_plane
 from vidfilt.native import jit
-from vidfilt.native.bare import Bare, file_digest
+from vidfilt.native.bare import Bare, digests_beside
 from vidfilt.native.kinds import Array, Kind
 from vidfilt.native.processor import native_lanes
 from vidfilt.spectral import loops
@@ -62,7 +61,7 @@ def compiler(name: str, size: int, dtype: str, depth: int, cosine: bool) -> Bare
         return jit.linked(template, True, names | passes.transform_passes(size, depth, cosine, width, samples.itemsize))
 
     def sources() -> object:
-        return [file_digest(Path(__file__).with_name(f"{each}.py")) for each in _SOURCES]
+        return digests_beside(__file__, *_SOURCES)
 
     return Bare(template, prepared, sources, (size, depth, cosine, width, samples.name))
 

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from vidfilt.core.errors import PipelineError
 from vidfilt.native import jit
-from vidfilt.native.bare import Bare, compiling, digest, file_digest
+from vidfilt.native.bare import Bare, compiling, digest, digests_beside
 from vidfilt.native.kinds import POINTER
 from vidfilt.native.options import OPTIONS
 from vidfilt.spectral import loops
@@ -58,8 +58,7 @@ def _compiled(rule: FunctionType, tables: frozenset[str], size: int) -> Any:
     names = list(inspect.signature(rule).parameters)
 
     def sources() -> object:
-        own = Path(__file__)
-        return jit.sources(rule), [file_digest(own.with_stem(each)) for each in (own.stem, "loops", "rule_passes")]
+        return jit.sources(rule), digests_beside(__file__, "rules", "loops", "rule_passes")
 
     def prepared(bare: bool = True) -> FunctionType:
         import numba

@@ -13,7 +13,7 @@ import numpy as np
 from vidfilt.core.frame import Format, Frame
 from vidfilt.core.planes import Plane, prepare_planes
 from vidfilt.native import threads
-from vidfilt.native.jit import made_ready
+from vidfilt.native.series import Series
 from vidfilt.native.threads import MANY_THREADS, in_parallel, made_ahead, parallel
 from vidfilt.spectral import kernel, reference, schedule
 from vidfilt.spectral.blocks import Blocks
@@ -137,7 +137,7 @@ class Synthesis:
         if self.focus is None:
             parts = (band.blocks for band in bands)
             calls = (fused.filtering(origins[p], rule, scales[p], self.with_means, means[p]) for p in parts)
-            return list(zip(bands, map(made_ready, calls), strict=True))
+            return [(band, Series([call])) for band, call in zip(bands, calls, strict=True)]  # while the cache is warm
         touching = self.focus.touched_by(blocks)
 
         def add(band: slice) -> None:

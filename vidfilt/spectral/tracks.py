@@ -9,6 +9,7 @@ from vidfilt.core.frame import Frame, common_samples
 from vidfilt.core.motion import Motion
 from vidfilt.core.planes import Plane
 from vidfilt.native import jit
+from vidfilt.native.series import in_series
 from vidfilt.spectral import kernel, reference
 from vidfilt.spectral.transform import Origins, Transform
 
@@ -43,7 +44,7 @@ def follow(frames: Sequence[Frame], plane: int, corners: Origins, transform: Tra
     add_advantage = (kernel if block in kernel.BLOCKS else reference).advantage_adder(block, pictures[0].dtype)
     for t in sorted({min(max(anchor + each, 0), len(real) - 1) for each in CHECKED} - {anchor}):
         calls.append(partial(add_advantage, pictures[anchor], pictures[t], corners, offsets[t], advantage))
-    jit.in_series(calls)
+    in_series(calls)
     moves = np.empty((len(corners), 2), np.int32)
     moves[:, 0] = moves[:, 1] = advantage >= 0
     flat *= moves.ravel()
