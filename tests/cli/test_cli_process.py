@@ -65,7 +65,7 @@ def test_redirected_text_is_utf_8_whatever_the_locale():
 def test_arguments_are_never_expanded_as_wildcards(monkeypatch):
     given = {}
     monkeypatch.setattr(commands, "app", lambda **options: given.update(options))
-    for name in ("process.guard_streams", "process.catch_signals", "start.collect_seldom", "start.tune_malloc"):
+    for name in ("process.catch_signals", "_prepare"):
         monkeypatch.setattr(f"vidfilt.cli.{name}", lambda *_: None)
     commands.main()
     assert given["windows_expand_args"] is False
@@ -105,6 +105,19 @@ def test_a_polite_signal_leaves_no_part_file(name):
         assert process.wait(30) in (128 + number, -number)  # the last can come as Python exits
         assert process.stderr.read() == f"Stopped by {name}.\n".encode()
     assert sorted(each.name for each in Path().iterdir()) == ["a.y4m", "copy.yaml"]
+
+
+@pytest.mark.parametrize("library", ["typer", "pydantic", "numpy", "av"])
+def test_an_interrupt_while_libraries_load_prints_no_traceback(library):
+    program = f"""
+import signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(lambda event, args: event == "import" and args[0] == {library!r} and signal.raise_signal(2))
+from vidfilt.cli import main
+main()
+"""
+    done = subprocess.run([sys.executable, "-c", program, *COPY[3:], "a.y4m", "b.y4m"], capture_output=True, text=True)
+    assert done.returncode == 130 and done.stderr in ("", "Interrupted.\n")
 
 
 @posix
