@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from fractions import Fraction
+from io import BytesIO
 from typing import Any
 
 import av
@@ -46,8 +47,7 @@ class VideoEncoder:
             try:
                 self.stream = self._add_stream(container, name)
             except ValueError as error:
-                advice = "Choose another codec" if plan.container.muxer == "matroska" else "Write a .mkv"
-                raise PipelineError(f"{plan.container.suffix} cannot hold {codec.name}. {advice}.") from error
+                raise PipelineError(f"{plan.container.suffix} cannot hold {codec.name}. {_advice(name)}.") from error
             self._context = self.stream.codec_context
         self._describe()
         least, most = _THREAD_LIMITS
@@ -216,3 +216,12 @@ def _with_contents(packet: Any, data: bytes) -> Any:
     for name in ("time_base", "pts", "dts", "duration", "is_keyframe"):
         setattr(new, name, getattr(packet, name))
     return new
+
+
+def _advice(encoder: str) -> str:
+    """Matroska takes nearly all. PyAV refuses it those that it could hold only under AVI's tags, such as HuffYUV."""
+    for suffix, muxer in (".mkv", "matroska"), (".avi", "avi"), (".mov", "mov"):
+        with av.open(BytesIO(), "w", muxer) as container:
+            if encoder in container.supported_codecs:
+                return f"Write a {suffix}"
+    return "Choose another codec"
