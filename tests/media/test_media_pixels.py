@@ -319,6 +319,23 @@ def test_encoder_settings_are_checked(tmp_path, options, message):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("subsampling", [(2, 2), (4, 1), (4, 4)])
+@pytest.mark.parametrize("size", [(38, 34), (29, 314), (44, 37), (597, 565)])
+def test_ffv1_keeps_the_last_row_and_column_of_chroma(tmp_path, size, subsampling):
+    given, clip = random_clip(Format(*size, "yuv", subsampling), 1)
+    copy(clip, tmp_path / "a.mkv", lossless=True)
+    [found] = read_clip(tmp_path / "a.mkv")
+    for plane, wanted in zip(found.planes, given[0].planes, strict=True):
+        np.testing.assert_array_equal(plane, wanted)
+
+
+@pytest.mark.parametrize("options", [{"level": 3}, {"slices": 4}])
+def test_ffv1_slices_that_would_lose_chroma_are_refused(tmp_path, options):
+    with pytest.raises(PipelineError, match="would lose the edge of the chroma"):
+        copy(random_clip(Format(38, 34, "yuv", (4, 1)))[1], tmp_path / "a.mkv", lossless=True, options=options)
+    copy(random_clip(Format(40, 34, "yuv", (4, 1)))[1], tmp_path / "a.mkv", lossless=True, options=options)
+
+
 def test_encoder_settings_take_effect(tmp_path):
     source = make(tmp_path / "a.y4m", "-pix_fmt yuv444p")
     copy(source, tmp_path / "b.mp4", crf=40, options={"g": 5, "pix_fmt": "yuv420p"})

@@ -118,6 +118,12 @@ class VideoEncoder:
             options["profile"] = "hq" if plan.layout.subsampling == (2, 1) else "4444"
         if codec.name == "ffv1" and min(plan.format.width, plan.format.height) < 16:
             options["level"] = "1"  # too small to slice
+        if codec.name == "ffv1" and self._slices_miss_chroma:
+            options["level"] = "1"
+            if "slices" in request.options or str(request.options.get("level", 1)) not in ("0", "1"):
+                raise PipelineError(
+                    f"in slices, ffv1 would lose the edge of the chroma in {plan.format}. Leave level and slices out."
+                )
         if plan.container.muxer == "avi" and codec.name == "h264":
             options["bf"] = "0"  # AVI cannot say that frames are reordered
         given = {key: value for key, value in request.options.items() if key != "pix_fmt"}
@@ -138,6 +144,12 @@ class VideoEncoder:
             if parameters:
                 options[codec.parameters] = ":".join(parameters)
         return options | given
+
+    @property
+    def _slices_miss_chroma(self) -> bool:
+        """FFV1 rounds a slice's start in chroma down. FFmpeg allows for that at half the luma's size, and no less."""
+        sizes = self._shape.width, self._shape.height
+        return any(step > 2 and size % step for size, step in zip(sizes, self._plan.layout.subsampling, strict=True))
 
     def _open(self, thread_count: int) -> None:
         context, name, given = self._context, self._plan.codec.name, self._plan.request.options
