@@ -68,11 +68,11 @@ def test_a_warper_refuses_what_it_would_write_or_read_beyond():
     alignment, plane = Alignment(np.zeros((7, 8, 2), np.float32), (0, 0), (45, 59)), texture((45, 59))
     with pytest.raises(ValueError, match="of one size"):
         alignment.warper([plane, plane[1:]])
-    warper, room = alignment.warper([plane]), np.empty((2, 8, 8), np.float32)
+    warper, room = alignment.warper([plane]), np.zeros((2, 8, 8), np.float32)
     for top, left, result in (38, 0, room[:1]), (0, 52, room[:1]), (-1, 0, room[:1]), (0, 0, room):
         with pytest.raises(ValueError, match="is no area"):
             warper(top, left, result)
-    for result in room[:1, :, ::2], room[:1].astype(np.uint8), np.broadcast_to(room[0], (1, 8, 8)):
+    for result in room[0], room[:1, :, ::2], room[:1].astype(np.uint8), np.broadcast_to(room[0], (1, 8, 8)):
         with pytest.raises(ValueError, match="contiguous float32"):
             warper(0, 0, result)
 

@@ -229,6 +229,8 @@ def test_calls_in_series_run_in_order_and_stop_at_a_failure():
     with pytest.raises(IndexError, match="too far"):
         in_series([grow, partial(grown, values, 3, (np.float32(0.5), True)), grow])
     assert values[1] == 0.875
+    with pytest.raises(TypeError, match="partial or a Series, not list"):
+        in_series([grow, [grow]])
     in_series([])
     in_series([partial(grown, values, 0, (np.float32(1), True))] * 200_000)
     assert values[0] == 200_000

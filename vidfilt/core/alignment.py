@@ -43,10 +43,10 @@ class Alignment:
         return result[0]  # type: ignore[no-any-return]
 
     def warper(self, planes: Sequence[Samples]) -> Callable[[int, int, Plane], list["partial[None]"]]:
-        """For warping many areas of planes of one size, which is quicker two at a time.
+        """A function that warps one area after another of these planes. Two planes of one size are quicker together.
 
-        Give the function an area's top and left, and a contiguous [plane, y, x] to fill. It returns the calls that do
-        so, for `in_series`.
+        Give it the top and left of an area inside the planes, in their own pixels, and a contiguous [plane, y, x] to
+        fill. It returns a list of the calls that do so, for `in_series`.
         """
         height, width = size = planes[0].shape
         cells, grid, table = _layout(self.shape, self.corner, size)
@@ -62,11 +62,11 @@ class Alignment:
             first = last + 1
 
         def calls(top: int, left: int, result: Plane) -> list["partial[None]"]:
+            if result.ndim != 3 or result.dtype != np.float32 or not result.flags.carray:
+                raise ValueError("the result of a warp must be [plane, y, x] in contiguous float32 that can be written")
             count, rows, columns = result.shape
             if not (count == len(held) and 0 <= top <= height - rows and 0 <= left <= width - columns):
                 raise ValueError(f"{result.shape} from ({top}, {left}) on is no area of {len(held)} planes of {size}")
-            if result.dtype != np.float32 or not result.flags.carray:
-                raise ValueError("the result of a warp must be contiguous float32 that can be written")
             return [partial(call, top, left, result[start:stop]) for call, start, stop in parts]
 
         return calls

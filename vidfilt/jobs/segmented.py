@@ -65,7 +65,7 @@ class Segmented:
             finally:
                 if not self._keep:
                     clear(folder)
-                elif self._began:
+                elif self._began and any(folder.glob("*.segment")):
                     log.info("The finished segments are kept in %s. The same command carries on.", folder)
 
     def _run(self) -> None:

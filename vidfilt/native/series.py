@@ -45,6 +45,8 @@ def in_series(calls: Iterable["partial[Any] | Series"]) -> None:
 
 
 def _record(call: "partial[Any]") -> bytes | None:
+    if not isinstance(call, partial):
+        raise TypeError(f"each call in a series must be a functools.partial or a Series, not {type(call).__name__}")
     entry_for = None if call.keywords else choosers.get(call.func)
     entry = entry_for(call.args) if entry_for else None
     return entry.record(call.args) if entry else None
