@@ -16,11 +16,6 @@ def fraction(value: Any) -> Fraction | None:
     return Fraction(value.numerator, value.denominator) if value and value.denominator else None
 
 
-def in_seconds(ticks: int, tick: Any) -> Fraction:
-    """`tick` is either of PyAV's kinds of rational. 0 if it is unset."""
-    return Fraction(ticks * tick.numerator, tick.denominator) if tick and tick.denominator else Fraction(0)
-
-
 def clock(time: Fraction) -> str:
     minutes, milliseconds = divmod(max(round(time * 1000), 0), 60_000)
     return (f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else str(minutes)) + f":{milliseconds / 1000:06.3f}"
@@ -49,7 +44,7 @@ class Timeline:
         last = self._last
         if time is None:
             time = Fraction(0) if last is None else last + self._period
-        elif last is not None and (time := time + self._offset if self._offset else time) <= last:
+        elif last is not None and (time := time + self._offset) <= last:
             if not self.repaired:
                 self.repaired = True
                 self._warn(f"timestamps in {self._label} repeat or go back, first at {clock(last)}. They are repaired.")

@@ -13,9 +13,9 @@ import av
 from vidfilt.core.errors import VidfiltError
 from vidfilt.media.read.rates import field_period, nominal_rate
 from vidfilt.media.read.refusals import MAX_PIXELS
-from vidfilt.media.read.source import Source
+from vidfilt.media.read.source import Source, packet_time
 from vidfilt.media.read.taps import Taps
-from vidfilt.media.times import Timeline, clock, fraction, in_seconds
+from vidfilt.media.times import Timeline, clock, fraction
 from vidfilt.native import threads
 
 _MAX_THREADS = 8  # each holds pictures of its own, and more would only wait for the filters
@@ -83,7 +83,7 @@ class Decoder:
             # Where a file has only decoding times, the frame that is held back until the end has none of its own.
             unknown = ticks is None or (ticks == previous and (picture.dts is None or counted))
             following = last.time + last.duration if last and self._field else None
-            time, previous = timeline.place(following if unknown else in_seconds(ticks or 0, self.time_base)), ticks
+            time, previous = timeline.place(following if unknown else (ticks or 0) * self.time_base), ticks
             self.repaired = timeline.repaired
             last = Decoded(picture, time, self._duration(picture), self._aspect)
             if since is not None and time < since:
@@ -111,9 +111,7 @@ class Decoder:
         if self._field:  # a raw stream's only clock is the count of fields that each picture asks for
             fields = round(picture.duration * (fraction(self.source.video.time_base) or 0) / self._field)
             return self._field * (fields if 2 < fields <= 6 else 2)
-        return (
-            in_seconds(picture.duration, self.time_base) if picture.duration > 0 and not self.untimed else 1 / self.rate
-        )
+        return picture.duration * self.time_base if picture.duration > 0 and not self.untimed else 1 / self.rate
 
     def read_on(self, until: Fraction) -> None:
         """Let the other streams catch up, when the video of an input that is read once is left early."""
@@ -198,8 +196,8 @@ class Decoder:
 
     def _count(self, packet: Any) -> None:
         self._read += packet.stream.index == self.source.video.index
-        if (ticks := packet.pts if packet.dts is None else packet.dts) is not None:
-            self._reached = max(self._reached, in_seconds(ticks + (packet.duration or 0), packet.time_base))
+        if (time := packet_time(packet)) is not None:
+            self._reached = max(self._reached, time + (packet.duration or 0) * (fraction(packet.time_base) or 0))
 
     def _cut_short(self, end: Fraction, stated: Fraction, damaged: bool) -> bool:
         source = self.source

@@ -25,7 +25,7 @@ from vidfilt.media.read.joins import CLEARANCE, Clock, Survey
 from vidfilt.media.read.pipes import BUFFER_BYTES, Ends, Pipe
 from vidfilt.media.read.refusals import check_size, diagnose
 from vidfilt.media.read.waiting import heeding, patient, patiently
-from vidfilt.media.times import clock, fraction, in_seconds
+from vidfilt.media.times import clock, fraction
 
 _NETWORK_SECONDS = 30.0
 _RUN_UP = 30  # seconds, enough for any interleaving and for a key frame of another video track
@@ -354,7 +354,7 @@ def is_cover(stream: Any) -> bool:
 def packet_time(packet: Any) -> Fraction | None:
     """When a packet is due at the decoder."""
     ticks = packet.pts if packet.dts is None else packet.dts
-    return None if ticks is None else in_seconds(ticks, packet.time_base)
+    return None if ticks is None else ticks * (fraction(packet.time_base) or Fraction(0))
 
 
 @lru_cache(4)
